@@ -20,6 +20,14 @@ ENVIRONMENT.update(OMPI_MCA_rmaps_base_oversubscribe="1", PRTE_MCA_rmaps_default
 ENVIRONMENT.update(OMPI_MCA_hwloc_base_binding_policy="none", OMPI_MCA_mpi_yield_when_idle="1")
 
 
+def rounding(terms, condition=1.0):
+    """The relative error that rounding may leave in a sum of so many terms, or in a solve of that size and condition.
+
+    The textbook bound is terms·ε·condition. The margin covers the few such steps in a row that a test compares.
+    """
+    return 20 * terms * condition * sys.float_info.epsilon
+
+
 def command(*arguments, ranks=1):
     if ranks > 1 and not (HAS_PETSC and shutil.which("mpirun")):
         pytest.skip("several ranks need PETSc and mpirun")

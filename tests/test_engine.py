@@ -6,7 +6,7 @@ import pytest
 import scipy.sparse as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import HAS_PETSC, python, qbmor, refusal
+from support import HAS_PETSC, python, qbmor, refusal, rounding
 from truth import Truth, true_errors
 
 import qbmor_hpc as qb
@@ -28,8 +28,8 @@ def test_a_block_basis_stays_orthonormal_and_owns_up_to_what_it_drops(seed):
         block += basis.columns @ rng.standard_normal((basis.width, 8))
         block /= np.linalg.norm(block, axis=0)
         coordinates, left = basis.absorb(block)
-        assert np.abs(basis.columns.T @ basis.columns - np.eye(basis.width)).max(initial=0) < 1e-14
-        assert (np.linalg.norm(block - basis.columns @ coordinates, axis=0) <= left + 5e-15).all()
+        assert np.abs(basis.columns.T @ basis.columns - np.eye(basis.width)).max(initial=0) < rounding(30)
+        assert (np.linalg.norm(block - basis.columns @ coordinates, axis=0) <= left + rounding(1)).all()
         assert left.max() < 1e-5
 
 
