@@ -15,7 +15,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import qbmor_hpc as qb
-from qbmor_hpc.engine.launch import world
+from qbmor_hpc.engine.parallel.launch import world
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 set -euo pipefail
 ranks=$1
 shift
-if ! .venv/bin/python -c 'from qbmor_hpc.engine.launch import missing_modules; raise SystemExit(bool(missing_modules()))'; then
+if ! .venv/bin/python -c 'from qbmor_hpc.engine.parallel.launch import missing_modules; raise SystemExit(bool(missing_modules()))'; then
     exec "$@"
 fi
 if ((EUID == 0)); then

@@ -23,7 +23,7 @@ spec = importlib.util.find_spec(sys.argv[1])
 print(os.path.dirname(os.path.dirname(spec.origin)))' "$2" 2>/dev/null
 }
 
-loads_bindings() { .venv/bin/python -c 'from qbmor_hpc.engine.petsc_runtime import obstacle; raise SystemExit(obstacle())'; }
+loads_bindings() { .venv/bin/python -c 'from qbmor_hpc.engine.petsc.runtime import obstacle; raise SystemExit(obstacle())'; }
 
 # A compiled module needs the major version of NumPy that it was built with.
 hold_numpy_like() {

@@ -11,7 +11,7 @@ if has_apt; then
 fi
 type slurmctld slurmd sbatch munged >/dev/null || die "there is no apt-get; install SLURM, with PMIx, and MUNGE"
 
-run=(.venv/bin/python -m pytest -m cluster tests/test_cluster.py "$@")
+run=(.venv/bin/python -m pytest -m cluster tests/project/test_cluster.py "$@")
 # SLURM listens either everywhere or at the address of the host's name, so that name must be a loopback one.
 if [[ $(getent ahostsv4 "$(hostname)") != 127.* ]]; then
     private=(unshare --uts)

@@ -69,7 +69,13 @@ def assert_holds(fom, expected):
 
 def run_with_tests(script, ranks=1):
     """Run a script that can import the test modules."""
-    python("-c", f"import sys; sys.path.append('tests')\n{script}", ranks=ranks, cwd=ROOT, timeout=120)
+    python(
+        "-c",
+        f"import sys; sys.path += ['tests', 'tests/formats', 'tests/system']\n{script}",
+        ranks=ranks,
+        cwd=ROOT,
+        timeout=120,
+    )
 
 
 def without(variables, *names):

@@ -1,4 +1,7 @@
-"""The public functions and classes, put together from the layers below.
+"""The public functions and classes, put together from the layers below."""
 
-Private: programs import from `qbmor_hpc` alone.
-"""
+from .load import load, load_model, operators_of
+from .reduce import reduce
+from .rom import ReducedModel
+from .simulate import output_times, simulate
+from .validate import validate

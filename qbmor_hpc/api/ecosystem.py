@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, QbmorError
-from ..system.reduced import DenseModel
+from ..system import DenseModel
 
 _SINGULAR_CONDITION = 1e13  # Beyond it, E⁻¹A has about three correct digits.
 

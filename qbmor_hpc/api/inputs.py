@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from ..engine.comm import Comm
-from ..formats.signal_file import read_signal
-from ..transient.signal import Signal
+from ..engine import Comm
+from ..formats import read_signal
+from ..transient import Signal
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 

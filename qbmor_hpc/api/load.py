@@ -10,16 +10,9 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from ..engine.comm import Comm
-from ..engine.launch import as_comm
-from ..engine.session import EngineChoice
-from ..models.settings import read_settings
-from ..models.steady_state import shift_to_steady_state
-from ..system.full import QBSystem
-from ..system.intake import build_operators, with_fields
-from ..system.intake_quadratic import COMPACT_ORDERS
-from ..system.operators import Operators
-from ..system.reduced import DenseModel
+from ..engine import Comm, EngineChoice, as_comm
+from ..models import read_settings, shift_to_steady_state
+from ..system import COMPACT_ORDERS, DenseModel, Operators, QBSystem, build_operators, with_fields
 from .rom import ReducedModel
 from .sources import open_model
 

@@ -11,12 +11,10 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from ..engine.comm import Comm
-from ..formats.samples import read_samples
-from ..reduction.options import Options, Pair
-from ..reduction.sampling import Sampling
-from ..system.full import QBSystem
-from ..system.transfer import as_point
+from ..certificate import Options, Pair, Sampling
+from ..engine import Comm
+from ..formats import read_samples
+from ..system import QBSystem, as_point
 from .inputs import as_signals
 from .load import operators_of
 from .reduction_job import Destination, run_job

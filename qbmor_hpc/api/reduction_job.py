@@ -13,24 +13,12 @@ from typing import Any
 import numpy as np
 
 from .._errors import SolverError
-from ..engine.comm import Comm
-from ..engine.interrupts import stop_if_signalled
-from ..engine.meter import peak_memory_mb
-from ..engine.session import Engine
-from ..engine.versions import versions
-from ..formats.atomic import require_writable_folder
-from ..formats.checkpoint import Checkpoint
-from ..formats.result_folder import write_result
-from ..reduction.methods import run_method
-from ..reduction.options import Options
-from ..reduction.run import NoJournal, Outcome, Progress, Run
-from ..reduction.sampling import Samples, Sampling, choose_samples
-from ..report.progress import ProgressPrinter
-from ..system.fingerprint import fingerprint
-from ..system.operators import Operators
-from ..system.record import Report
-from ..system.reduced import DenseModel, stability
-from ..system.transfer import typical_frequency
+from ..certificate import NoJournal, Options, Outcome, Progress, Run, Samples, Sampling, choose_samples
+from ..engine import Comm, Engine, peak_memory_mb, stop_if_signalled, versions
+from ..formats import Checkpoint, require_writable_folder, write_result
+from ..methods import run_method
+from ..report import ProgressPrinter
+from ..system import DenseModel, Operators, Report, fingerprint, stability, typical_frequency
 from .rom import ReducedModel
 
 

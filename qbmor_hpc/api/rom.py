@@ -9,14 +9,9 @@ from typing import Any
 
 from .._errors import InputError
 from .._types import Array
-from ..engine.comm import Comm
-from ..engine.session import EngineChoice
-from ..formats.atomic import write_atomically
-from ..formats.mat_file import write_mat
-from ..formats.named_matrices import of_reduced_model
-from ..formats.rom_file import write_rom
-from ..system.record import Report
-from ..system.reduced import DenseModel
+from ..engine import Comm, EngineChoice
+from ..formats import of_reduced_model, write_atomically, write_mat, write_rom
+from ..system import DenseModel, Report
 from . import ecosystem
 
 _WRITERS = {".npz": write_rom, ".mat": lambda stream, model: write_mat(stream, of_reduced_model(model))}

@@ -12,13 +12,9 @@ import numpy as np
 from .._errors import InputError
 from .._limits import MAX_STEPS, require_at_most, require_memory
 from .._types import Array
-from ..engine.comm import Comm
-from ..engine.session import one_thread
-from ..system.full import QBSystem
-from ..system.reduced import DenseModel
-from ..transient.blow_up import blow_up
-from ..transient.dense import dense_outputs, integrate_dense
-from ..transient.full import simulate_full
+from ..engine import Comm, one_thread
+from ..system import DenseModel, QBSystem
+from ..transient import blow_up, dense_outputs, integrate_dense, simulate_full
 from .inputs import as_signals
 from .load import operators_of
 

@@ -10,19 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import InputError
-from ..engine.comm import Comm
-from ..engine.session import EngineChoice
-from ..formats.model_file import read_model, read_variables, variable_names
-from ..formats.reading import reading
-from ..formats.report_file import read_report
-from ..formats.rom_file import is_rom, read_rom
-from ..models.builtin import BUILT_IN, built_in
-from ..models.flow import flow_model, is_flow
-from ..models.mesh import mesh_model
-from ..models.settings import read_settings
-from ..system.intake import build_operators
-from ..system.operators import Operators
-from ..system.record import Report
+from ..engine import Comm, EngineChoice
+from ..formats import is_rom, read_model, read_report, read_rom, read_variables, reading, variable_names
+from ..models import BUILT_IN, built_in, flow_model, is_flow, mesh_model, read_settings
+from ..system import Operators, Report, build_operators
 from .ecosystem import foreign_matrices
 from .rom import ReducedModel
 

@@ -9,13 +9,10 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from .._errors import BlowUpError, InputError, SolverError
-from ..formats.atomic import require_writable_folder, write_together
-from ..formats.report_file import write_json
-from ..reduction.validation import judge, require_comparable
-from ..reduction.validation_record import Transient, Validation
-from ..report.page import render_page
-from ..system.full import QBSystem
-from ..system.record import Report
+from ..formats import require_writable_folder, write_json, write_together
+from ..report import render_page
+from ..system import QBSystem, Report
+from ..validation import Transient, Validation, judge, require_comparable
 from .load import operators_of
 from .rom import ReducedModel
 from .simulate import simulate

@@ -1,4 +1,3 @@
-"""The commands: each one parses, calls the API and prints.
+"""The `qbmor` command: one module a subcommand, which parses, calls the API and prints."""
 
-Private: programs import from `qbmor_hpc` alone.
-"""
+from .main import main

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import argparse
 
-from ..engine.diagnosis import diagnose
-from ..engine.launch import launcher_rank
+from ..engine import diagnose, launcher_rank
 
 EXAMPLE = "mpirun -n 2 qbmor doctor"
 

@@ -7,13 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from .._errors import InputError
-from ..engine import petsc_runtime
-from ..engine.launch import world
-from ..formats import named_matrices
-from ..formats.atomic import write_atomically
-from ..formats.export import FORMATS, Target
-from ..formats.rom_file import write_rom
-from ..system.reduced import DenseModel
+from ..engine import runtime, world
+from ..formats import FORMATS, Target, named_matrices, write_atomically, write_rom
+from ..system import DenseModel
 from .model_flags import add_model_arguments, model_from, say
 
 EXAMPLE = "qbmor export burgers --set n=200 --out burgers.mat"
@@ -52,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _for_petsc(target: Target, scalars: str | None, index_bits: int | None) -> Target:
     """A PETSc loads only files of its own scalar and index types, so these default to the installed one's."""
-    if petsc_runtime.obstacle() is None:
-        scalars = scalars or ("complex" if petsc_runtime.is_complex() else "real")
-        index_bits = index_bits or 8 * petsc_runtime.modules()[0].IntType(0).itemsize
+    if runtime.obstacle() is None:
+        scalars = scalars or ("complex" if runtime.is_complex() else "real")
+        index_bits = index_bits or 8 * runtime.modules()[0].IntType(0).itemsize
     return replace(target, complex_scalars=scalars == "complex", index_bits=index_bits or 32)

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..api.load import operators_of
-from ..system.operators import Operators
-from ..system.reduced import DenseModel
+from ..api import operators_of
+from ..system import DenseModel, Operators
 from .model_flags import add_model_arguments, model_from, say
 
 EXAMPLE = "qbmor info model.mat --json"

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from .._errors import InputError, QbmorError
 from .._version import __version__
-from ..engine import launch, petsc_runtime
+from ..engine import launch, runtime
 from .parsing import Parser, split_petsc_options
 
 # Each is a module here with `EXAMPLE`, `add_arguments(parser)` and `run(args) -> exit status`.
@@ -53,7 +53,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             launch.prepare_for_failure(launch.world())
         parser = build_parser(command)
         own, petsc_options = split_petsc_options(words, parser)
-        petsc_runtime.pass_options(petsc_options)
+        runtime.pass_options(petsc_options)
         args = parser.parse_args(own)
         return args.run(args)
     except (Exception, KeyboardInterrupt) as error:

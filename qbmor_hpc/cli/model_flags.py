@@ -6,8 +6,8 @@ import argparse
 from typing import Any
 
 from .._errors import InputError
-from ..api.load import load_model
-from ..engine.launch import world
+from ..api import load_model
+from ..engine import world
 
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:

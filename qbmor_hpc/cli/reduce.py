@@ -5,10 +5,10 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from ..api.reduce import reduce
-from ..engine.interrupts import deferring_signals
-from ..reduction.options import METHODS, PROJECTIONS
-from ..report.summary import summary
+from ..api import reduce
+from ..certificate import METHODS, PROJECTIONS
+from ..engine import deferring_signals
+from ..report import summary
 from .model_flags import add_model_arguments, model_from, say
 
 EXAMPLE = "mpirun -n 2 qbmor reduce burgers --set n=2000 --rtol 1e-5 --out out/burgers"

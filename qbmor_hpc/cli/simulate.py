@@ -10,11 +10,10 @@ from typing import BinaryIO
 import numpy as np
 
 from .._errors import InputError
-from ..api.load import operators_of
-from ..api.simulate import output_times, simulate
-from ..engine.launch import world
-from ..formats.atomic import require_writable_folder, write_atomically
-from ..system.full import QBSystem
+from ..api import operators_of, output_times, simulate
+from ..engine import world
+from ..formats import require_writable_folder, write_atomically
+from ..system import QBSystem
 from .model_flags import add_model_arguments, model_from, say
 
 EXAMPLE = "qbmor simulate rc-ladder --input 'exp(-t)' --t-end 10 --out y.csv"

@@ -6,12 +6,10 @@ import argparse
 import os
 from pathlib import Path
 
-from ..api.rom import ReducedModel
-from ..api.validate import validate
-from ..engine.launch import world
-from ..formats.report_file import read_report
-from ..formats.rom_file import read_rom
-from ..report.page import error_table
+from ..api import ReducedModel, validate
+from ..engine import world
+from ..formats import read_report, read_rom
+from ..report import error_table
 from .model_flags import add_model_arguments, model_from, say
 
 EXAMPLE = "qbmor validate rc-ladder out/rc/rom.npz --out out/rc --input 'exp(-t)' --t-end 10"

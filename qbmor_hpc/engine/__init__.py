@@ -1,4 +1,22 @@
-"""Distributed linear algebra; the only place that imports petsc4py, slepc4py or mpi4py.
+"""Distributed linear algebra, and the only importer of petsc4py, slepc4py and mpi4py. `open_engine` is the way in."""
 
-Private: programs import from `qbmor_hpc` alone.
-"""
+from .doctor import diagnose
+from .linalg import (
+    BlockBasis,
+    Halo,
+    Job,
+    Layout,
+    Pencil,
+    RowMatrix,
+    ShiftedSolver,
+    krylov_block,
+    peak_memory_mb,
+    real_product,
+    show_point,
+    triangular_factor,
+)
+from .parallel import Comm, as_comm, deferring_signals, launch, launcher_rank, stop_if_signalled, world
+from .petsc import TimeStepper, communicator_of, is_petsc, runtime, user_objects
+from .session import Engine, EngineChoice, one_thread, open_engine
+from .stage_solver import StageSolver
+from .versions import versions

@@ -10,15 +10,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._errors import InputError
-from . import petsc_runtime
-from .basis import Basis, BlockBasis
-from .comm import Comm
-from .layout import Layout
-from .meter import Meter
-from .pencil import Pencil
-from .scipy_backend import ScipyBackend
-from .solver import Backend
-from .sparse import RowMatrix
+from .linalg import Backend, Basis, BlockBasis, Layout, Meter, Pencil, RowMatrix
+from .parallel import Comm
+from .petsc import runtime
+from .scipy import ScipyBackend
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
 
@@ -44,7 +39,7 @@ class EngineChoice:
         if comm.size % self.group_size:
             raise InputError(f"--group-size {self.group_size} does not divide the {comm.size} rank(s); use a divisor")
         if self.name != "scipy":
-            if (obstacle := petsc_runtime.obstacle()) is None:
+            if (obstacle := runtime.obstacle()) is None:
                 return "petsc"
             if self.name == "petsc" or comm.size > 1:
                 raise InputError(f"{obstacle}; use --engine scipy in one process, or see `qbmor doctor`")
@@ -68,7 +63,7 @@ class Engine:
         """Solvers for sE - A, equilibrated for |s| near `frequency`. Its `close` frees them early."""
         backend: type[Backend] = ScipyBackend
         if self.name == "petsc":
-            from .petsc_backend import PetscBackend
+            from .petsc import PetscBackend
 
             backend = PetscBackend
         pencil = Pencil(E, A, frequency, rows_only, self._group, backend, self.meter)
@@ -79,7 +74,7 @@ class Engine:
         """An empty basis that grows a vector at a time."""
         if self.name == "scipy":
             return BlockBasis(layout)
-        from .slepc_basis import SlepcBasis
+        from .petsc import SlepcBasis
 
         basis = SlepcBasis(layout)
         self.owner.callback(basis.close)
@@ -89,7 +84,7 @@ class Engine:
     def phase(self, name: str) -> Iterator[None]:
         """Book the time spent inside under `name`, also as a stage of PETSc's -log_view. Phases do not nest."""
         start = time.perf_counter()
-        with petsc_runtime.log_stage(name) if self.name == "petsc" else nullcontext():
+        with runtime.log_stage(name) if self.name == "petsc" else nullcontext():
             yield
         self.meter.seconds[name] += time.perf_counter() - start
 
@@ -109,7 +104,7 @@ def one_thread() -> AbstractContextManager[Any]:
 @contextmanager
 def open_engine(comm: Comm, choice: EngineChoice) -> Iterator[Engine]:
     """An engine for the length of a `with` block. Collective."""
-    with petsc_runtime.owning(comm) as owner:
+    with runtime.owning(comm) as owner:
         engine = Engine(comm, choice, owner)
         with one_thread():
             yield engine

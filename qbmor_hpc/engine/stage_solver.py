@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from .._types import Array
-from .scipy_backend import ScipyBackend
+from .linalg import Backend, RowMatrix
+from .scipy import ScipyBackend
 from .session import Engine
-from .solver import Backend
-from .sparse import RowMatrix
 
 
 class StageSolver:
@@ -18,7 +17,7 @@ class StageSolver:
         self._E, self._J, self._meter = E, E, engine.meter
         self._kind: type[Backend] = ScipyBackend
         if engine.name == "petsc":
-            from .petsc_backend import PetscBackend
+            from .petsc import PetscBackend
 
             self._kind = PetscBackend
         self._backends: dict[bool, Backend] = {}

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from .._version import __version__
-from . import petsc_runtime
+from .petsc import runtime
 
 
 def versions(engine: str) -> dict[str, str]:
@@ -21,7 +21,7 @@ def versions(engine: str) -> dict[str, str]:
     if engine == "petsc":
         from mpi4py import MPI
 
-        PETSc, SLEPc = petsc_runtime.modules()
+        PETSc, SLEPc = runtime.modules()
         found["petsc"], found["slepc"] = (".".join(map(str, module.Sys.getVersion())) for module in (PETSc, SLEPc))
         found["petsc_build"] = f"{np.dtype(PETSc.ScalarType)}, {np.dtype(PETSc.IntType)}"
         found["mpi"] = MPI.Get_library_version().splitlines()[0].split(",")[0].strip("\0 ")

@@ -1,4 +1,8 @@
-"""Reading and writing models, samples and checkpoints.
+"""Reading and writing files."""
 
-Private: programs import from `qbmor_hpc` alone.
-"""
+from .atomic import require_writable_folder, write_atomically, write_together
+from .containers import write_mat
+from .models import FORMATS, Target, named_matrices, of_reduced_model, read_model, read_variables, variable_names
+from .reading import reading
+from .results import Checkpoint, is_rom, read_report, read_rom, write_json, write_result, write_rom
+from .tables import read_samples, read_signal

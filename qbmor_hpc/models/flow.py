@@ -15,12 +15,8 @@ import numpy as np
 
 from .._errors import InputError, SolverError
 from .._types import Array
-from ..engine.comm import Comm
-from ..engine.layout import Layout
-from ..engine.session import EngineChoice
-from ..system.intake import build_operators
-from ..system.operators import Operators
-from ..system.scattered import Scattered, scatter
+from ..engine import Comm, EngineChoice, Layout
+from ..system import Operators, Scattered, build_operators, scatter
 from .settings import Setting, read_settings
 from .steady_state import Balance, follow, newton, shifted
 

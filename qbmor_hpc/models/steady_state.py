@@ -9,10 +9,8 @@ import numpy as np
 
 from .._errors import InputError, SolverError
 from .._types import Array
-from ..engine.session import Engine
-from ..engine.sparse import RowMatrix
-from ..system.operators import Operators
-from ..system.quadratic import Quadratic
+from ..engine import Engine, RowMatrix
+from ..system import Operators, Quadratic
 
 _BACKWARD_ERROR, _LAST_UPDATE = 1e-13, 1e-5
 _NEWTON_ITERATIONS, _CONTINUATION_STEPS, _RELAXATION_STEPS = 12, 100, 200

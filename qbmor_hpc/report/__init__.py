@@ -1,4 +1,5 @@
-"""Tables, plots and progress.
+"""What people read: progress, the summary, plots and the validation page."""
 
-Private: programs import from `qbmor_hpc` alone.
-"""
+from .page import error_table, render_page
+from .progress import ProgressPrinter
+from .summary import summary

@@ -11,8 +11,8 @@ from string import Template
 from typing import Any
 
 from .._version import __version__
-from ..reduction.validation_record import Validation
-from ..system.record import Report
+from ..system import Report
+from ..validation import Validation
 from . import plots
 
 _STYLE = {"axes.grid": True, "grid.color": "#e6e9ed", "axes.edgecolor": "#8a8f98", "svg.hashsalt": "qbmor"}

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._types import Array
-from ..reduction.validation_record import H2Errors, Transient, Validation
-from ..system.record import Iteration
+from ..system import Iteration
+from ..validation import H2Errors, Transient, Validation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

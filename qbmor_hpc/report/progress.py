@@ -7,7 +7,7 @@ import shutil
 import sys
 import time
 
-from ..reduction.run import Progress
+from ..certificate import Progress
 
 _BAR_WIDTH = 20
 

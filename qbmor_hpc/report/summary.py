@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..engine.solver import show_point
-from ..system.record import Report
+from ..engine import show_point
+from ..system import Report
 
 _MOST_ROWS = 24
 

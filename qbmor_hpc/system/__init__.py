@@ -1,4 +1,12 @@
-"""What a model is: its operators, its transfer functions and its projection.
+"""What a model is, full or reduced: its operators, H1 and H2, its projection, and the record of its reduction."""
 
-Private: programs import from `qbmor_hpc` alone.
-"""
+from . import transfer
+from .fingerprint import fingerprint, same_fingerprint
+from .full import QBSystem
+from .intake import COMPACT_ORDERS, Scattered, ShapeError, build_operators, scatter, with_fields
+from .operators import Operators
+from .projection import project, restrict
+from .quadratic import Quadratic
+from .record import CandidateSummary, Iteration, PerFunction, Report
+from .reduced import DenseModel, is_linear, stability
+from .transfer import as_point, states, typical_frequency

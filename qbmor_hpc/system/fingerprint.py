@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._types import Array
-from ..engine.pencil import Pencil
+from ..engine import Pencil
 from .operators import Operators
 
 # Assembly and Newton's method round differently on other rank counts, so equal bits are too much to ask.

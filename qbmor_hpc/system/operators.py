@@ -11,11 +11,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._types import Array
-from ..engine.comm import Comm
-from ..engine.layout import Layout
-from ..engine.pencil import Pencil
-from ..engine.session import Engine, EngineChoice, open_engine
-from ..engine.sparse import RowMatrix
+from ..engine import Comm, Engine, EngineChoice, Layout, Pencil, RowMatrix, open_engine
 from .quadratic import Quadratic
 
 

@@ -8,8 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._types import Array
-from ..engine.layout import Halo, Layout
-from ..engine.sparse import RowMatrix
+from ..engine import Halo, Layout, RowMatrix
 
 
 class Quadratic:

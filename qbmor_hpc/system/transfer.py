@@ -10,7 +10,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._types import Array
-from ..engine.pencil import Pencil
+from ..engine import Pencil
 from .operators import Operators
 
 

@@ -1,4 +1,6 @@
-"""Input signals and time integration.
+"""Responses in time of full and reduced models."""
 
-Private: programs import from `qbmor_hpc` alone.
-"""
+from .dense import dense_outputs, integrate_dense
+from .full import simulate_full
+from .inputs import Signal
+from .integrators import blow_up

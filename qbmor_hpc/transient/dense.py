@@ -8,15 +8,9 @@ import numpy as np
 
 from .._errors import InputError
 from .._types import Array
-from ..system.reduced import DenseModel
-from .blow_up import state_limit
-from .dense_problem import DenseProblem
-from .gauge import Gauge
-from .lsoda import Lsoda
-from .march import March
-from .radau import Radau
-from .schedule import input_samples, plan
-from .signal import Signal
+from ..system import DenseModel
+from .inputs import Signal, input_samples, plan
+from .integrators import DenseProblem, Gauge, Lsoda, March, Radau, state_limit
 
 _EVALUATIONS, _EVALUATIONS_A_LANDMARK = 40_000, 300
 _EVALUATIONS_A_RADAU_STEP = 8

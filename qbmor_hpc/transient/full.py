@@ -8,16 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from .._types import Array
-from ..engine.session import Engine, open_engine
-from ..system.operators import Operators
-from .bdf import Bdf
-from .blow_up import state_limit
-from .gauge import Gauge
-from .march import March
-from .radau import Radau
-from .schedule import Schedule, input_samples, plan
-from .signal import Signal
-from .sparse_problem import SparseProblem
+from ..engine import Engine, open_engine
+from ..system import Operators
+from .inputs import Schedule, Signal, input_samples, plan
+from .integrators import Bdf, Gauge, March, Radau, SparseProblem, state_limit
 
 
 def simulate_full(fom: Operators, signals: Sequence[Signal], times: Array, rtol: float = 1e-8) -> Array:

@@ -1,0 +1,128 @@
+"""Lower bounds on β(s) = 1/‖G(s)⁻¹‖ everywhere, from a few norms at each of a few anchors s0.
+
+With τ = |s - s0| and G0 = G(s0), the resolvent identity gives ‖G⁻¹‖ ≤ ‖G0⁻¹‖ / (1 - τ ‖G0⁻¹E‖).
+
+The algebraic unknowns of a singular E, such as a pressure, make those norms huge. So let Π keep the unknowns that E
+reads, and Π' the equations that it enters. The same identity gives
+
+    ‖ΠG⁻¹‖ ≤ ‖ΠG0⁻¹‖ / (1 - τ ‖ΠG0⁻¹E‖),      ‖G⁻¹Π'‖ ≤ ‖G0⁻¹Π'‖ / (1 - τ ‖EG0⁻¹Π'‖),
+    ‖G⁻¹‖ ≤ ‖G0⁻¹‖ + τ ‖G0⁻¹Π'‖ ‖E‖ ‖ΠG⁻¹‖.
+
+A real pencil has the same norms at conjugate points.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Array
+from ..engine import RowMatrix, ShiftedSolver
+from ..system import Operators
+
+# Lanczos approaches a norm from below. The bound's one assumption is that at this tolerance it is within this factor.
+SVD_TOLERANCE = 2e-2
+SAFETY = 0.8
+# A point counts as covered up to this share of the distance at which its anchor's bound ends.
+_REACH = 0.95
+
+WHOLE, UNKNOWNS, EQUATIONS = range(3)  # G⁻¹, ΠG⁻¹ and G⁻¹Π'
+
+
+@dataclass(frozen=True)
+class _Anchor:
+    """Upper bounds on ‖G0⁻¹‖, ‖ΠG0⁻¹‖ and ‖G0⁻¹Π'‖, and the larger of the two factors of τ."""
+
+    point: complex
+    norms: tuple[float, ...]
+    kappa: float
+
+
+def upper_half(points: Array) -> Array:
+    return points.real + 1j * np.abs(points.imag)
+
+
+def _dynamic(E: RowMatrix) -> tuple[Array, Array]:
+    """The diagonals of Π and Π'."""
+    ones = np.ones(E.layout.size)
+    return abs(E).transposed_times(ones) > 0, abs(E) @ ones > 0
+
+
+def parts_that_matter(fom: Operators) -> tuple[int, int]:
+    """The norms that bound the errors of x and of y as far as Q and N can see them. Collective."""
+    if fom.is_linear:
+        return WHOLE, WHOLE
+    (unknowns, equations), ones = _dynamic(fom.E), np.ones(fom.layout.size)
+    patterns = [fom.Q.envelope(), *(abs(N) for N in fom.N if N is not None)]
+    reads_others = fom.comm.any(sum(one.transposed_times(ones) for one in patterns)[~unknowns].any())  # type: ignore[index]
+    enters_others = fom.comm.any(sum(one @ ones for one in patterns)[~equations].any())  # type: ignore[index]
+    return WHOLE if reads_others else UNKNOWNS, WHOLE if enters_others else EQUATIONS
+
+
+def measure(solver: ShiftedSolver) -> Sequence[float]:
+    """An anchor's numbers for `BetaMap.add`: ‖G0⁻¹‖ and κ, and for a singular E ‖ΠG0⁻¹‖ and ‖G0⁻¹Π'‖ too."""
+
+    def norm(left: RowMatrix | None = None, right: RowMatrix | None = None) -> float:
+        return solver.inverse_norm(SVD_TOLERANCE, left, right) / SAFETY
+
+    E, comm, whole = solver.E, solver.comm, 1 / (SAFETY * solver.beta(SVD_TOLERANCE))
+    rows, columns, values = E.entries()
+    norm_E = E.norm()
+    if not comm.any(((rows == columns) & (np.abs(values) >= 0.75 * norm_E)).sum() < E.layout.size):
+        return whole, norm_E * whole  # E is all but a multiple of the identity.
+    masks = _dynamic(E)
+    if not comm.any(not np.all(masks)):
+        return whole, norm(right=E)
+    unknowns, equations = (RowMatrix.diagonal(E.layout, mask) for mask in masks)
+    return whole, max(norm(unknowns, E), norm(E, equations)), norm(left=unknowns), norm(right=equations)
+
+
+class BetaMap:
+    """The anchors' measurements, and what follows from them. Rank-local."""
+
+    def __init__(self, norm_E: float) -> None:
+        self._norm_E = norm_E
+        self._anchors: list[_Anchor] = []
+
+    def __len__(self) -> int:
+        return len(self._anchors)
+
+    def add(self, point: complex, whole: float, kappa: float, *restricted: float) -> None:
+        self._anchors.append(_Anchor(complex(point.real, abs(point.imag)), (whole, *restricted), kappa))
+
+    def lower(self, points: Array, part: int = WHOLE) -> Array:
+        """The proved lower bound on β, or on the reciprocal of a restricted norm; 0 where there is none."""
+        points, best = upper_half(points), np.zeros(len(points))
+        for anchor in self._anchors:
+            distances, norms = np.abs(points - anchor.point), anchor.norms
+            margins = (1 - anchor.kappa * distances).clip(0)
+            if len(norms) > 1 and part == WHOLE:
+                norm = margins * norms[WHOLE] + distances * norms[EQUATIONS] * self._norm_E * norms[UNKNOWNS]
+            else:
+                norm = norms[part % len(norms)]
+            np.maximum(best, margins / np.maximum(norm, 1e-300), out=best)
+        return best
+
+    def uncovered(self, points: Array) -> Array:
+        """The points of the upper half-plane that the latest anchor does not cover."""
+        anchor = self._anchors[-1]
+        return points[anchor.kappa * np.abs(points - anchor.point) > _REACH]
+
+    def likely(self, points: Array, part: int) -> Array:
+        """For planning alone: the bound, or where there is none yet, what it may come to."""
+        if not self._anchors:
+            return np.ones(len(points))
+        proved, norms = self.lower(points, part), [one.norms[part % len(one.norms)] for one in self._anchors]
+        return np.where(proved > 0, proved, (1 - _REACH) * self._reciprocals_between(points, norms))
+
+    def radius(self, points: Array) -> Array:
+        """For planning alone: how far an anchor at each point is likely to cover."""
+        return _REACH * self._reciprocals_between(points, [one.kappa for one in self._anchors])
+
+    def _reciprocals_between(self, points: Array, norms: list[float]) -> Array:
+        """Interpolated in squares, because they stay level up to the slowest pole and then grow like |s|."""
+        sizes = np.abs([one.point for one in self._anchors])
+        order = np.argsort(sizes)
+        return np.sqrt(np.interp(np.abs(points) ** 2, sizes[order] ** 2, np.maximum(norms, 1e-100)[order] ** -2.0))

@@ -1,0 +1,152 @@
+"""Stage 1: grow the primal and the dual space, and the bound on β, from a few factorisations."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._types import Array
+from ...engine import Job, ShiftedSolver, krylov_block
+from .. import beta
+from ..run import Progress, Record, Run
+from ..samples import all_sums
+from .krylov_space import RichSpace
+from .planning import Anchor, Need, plan_batch
+
+_STEERING_POINTS = 240
+_NEAR_ROUNDING = 1e-11
+
+
+def spread(points: Array, count: int) -> Array:
+    """At most `count` of the points, evenly through them in order of size."""
+    points = np.unique(points)
+    points = points[np.argsort(np.abs(points), kind="stable")]
+    return points[np.unique(np.linspace(0, len(points) - 1, min(count, len(points))).round().astype(int))]
+
+
+class _Side:
+    """A space, and the points at which its error steers the choice of anchors. Used on rank 0."""
+
+    def __init__(self, space: RichSpace, points: Array, part: int) -> None:
+        self._part = part
+        self.space, self.points = space, np.unique(beta.upper_half(points))
+        self._attainable, self._backward, self._worst_columns = 0.0, np.zeros(0), np.zeros(0, dtype=int)
+        self._tried: dict[complex, tuple[int, float]] = {}
+        self._hopeless: set[complex] = set()
+
+    def need(self, betas: beta.BetaMap, accuracy: float) -> Need:
+        fit = self.space.fit(self.points)
+        sizes = np.where(fit.lengths.any(axis=0), fit.lengths.max(axis=0), fit.terms.max(axis=0).clip(1e-300))
+        backward = fit.residual / fit.terms.clip(1e-300)
+        self._learn(backward)
+        lower = betas.likely(self.points, self._part)
+        goal = np.maximum(accuracy * np.outer(lower, sizes), np.maximum(fit.rounding, self._attainable * fit.terms))
+        excess = fit.residual / goal.clip(1e-300)
+        excess[np.isin(self.points, list(self._hopeless))] = 0.0
+        self._backward, self._worst_columns = backward, excess.argmax(axis=1)
+        return Need(self.points, fit, sizes, excess)
+
+    def serve(self, point: complex) -> None:
+        """Note that the residual at `point` starts a chain at that very point, which should all but remove it."""
+        (index,) = np.flatnonzero(self.points == point)
+        self._tried[point] = self._worst_columns[index], float(self._backward[index, self._worst_columns[index]])
+
+    def forget(self) -> None:
+        self._tried.clear()
+
+    def _learn(self, backward: Array) -> None:
+        for point, (column, before) in self._tried.items():
+            if (after := float(backward[self.points == point][0, column])) > 0.3 * before:
+                self._hopeless.add(point)
+                self._attainable = max(self._attainable, 2 * after if after < _NEAR_ROUNDING else 0.0)
+        self._tried.clear()
+
+
+class Spaces:
+    """The spaces X for G⁻¹B and Y for G⁻ᵀCᵀ of the equilibrated model `fom`. Methods are collective."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self.fom = run, run.fom.equilibrated(run.pencil)
+        fom, samples, centre = self.fom, run.samples, run.pencil.frequency or 1.0
+        self.primal = RichSpace(fom.E, fom.A, fom.B, False, centre)
+        self.dual = RichSpace(fom.E, fom.A, fom.Ct, True, centre)
+        self.betas, self.parts, self._count = beta.BetaMap(fom.E.norm()), beta.parts_that_matter(fom), 0
+        sums = np.zeros(0, dtype=complex) if fom.is_linear else beta.upper_half(all_sums(samples))
+        everywhere = np.concatenate([beta.upper_half(samples), sums])
+        self._uncovered = spread(everywhere, len(everywhere))
+        steering = np.concatenate([samples, spread(sums, _STEERING_POINTS)])
+        self._sides = (_Side(self.primal, samples, self.parts[0]), _Side(self.dual, steering, self.parts[1]))
+
+    @property
+    def dual_points(self) -> Array:
+        """The samples, and the sums that stand for all the others."""
+        return self._sides[1].points
+
+    def also_steer_by(self, sums: Array) -> None:
+        self._sides[1].points = np.union1d(self.dual_points, spread(beta.upper_half(sums), _STEERING_POINTS))
+
+    def grow(self, accuracy: float) -> None:
+        """Until β has a bound everywhere, and the relative error bounds are within `accuracy` or at rounding level."""
+        run = self._run
+        while True:
+            batch, excess = self.fom.comm.on_root(lambda: self._plan(accuracy))
+            if not batch:
+                return
+            batch = self._without_recalled(batch)
+            for anchor, (numbers, blocks) in zip(batch, run.pencil.run(map(self._job, batch)), strict=True):
+                record = Record((anchor.point.real, anchor.point.imag, *numbers), blocks)
+                run.journal.keep(self._next_key(), record)
+                self._take(record)
+            state = f"{self._count} anchors, spaces {self.primal.width} and {self.dual.width}"
+            run.notify(Progress("reference", state, min(accuracy * max(excess, 1.0), 1.0), accuracy))
+
+    def _next_key(self) -> str:
+        return f"{self._run.scope}anchor {self._count}"
+
+    def _without_recalled(self, batch: list[Anchor]) -> list[Anchor]:
+        """Take what the journal has of the batch, so that a resumed run repeats the plans of an unbroken one."""
+        for index, anchor in enumerate(batch):
+            if (record := self._run.journal.recall(self._next_key())) is None:
+                return batch[index:]
+            self._take(record)
+            for side in self._sides:
+                side.forget()  # The record may be for another tolerance, and then says nothing of this plan.
+            if complex(*record.numbers[:2]) != anchor.point:
+                break
+        return []
+
+    def _plan(self, accuracy: float) -> tuple[list[Anchor], float]:
+        needs = [side.need(self.betas, accuracy) for side in self._sides]
+        batch = plan_batch(self.betas, self._uncovered, needs)
+        for anchor in batch:
+            for side, chain in zip(self._sides, anchor.chains, strict=True):
+                if chain is not None and chain.point == anchor.point:
+                    side.serve(anchor.point)
+        return batch, max(float(need.excess.max()) for need in needs)
+
+    def _job(self, anchor: Anchor) -> Job:
+        starts = []
+        for side, chain in zip(self._sides, anchor.chains, strict=True):
+            if chain is None:
+                starts.append(np.zeros((self.fom.layout.size, 0), dtype=complex))
+            else:
+                starts.append(side.space.residual(chain.point, chain.z, chain.mix))
+        depths = [0 if chain is None else chain.depth for chain in anchor.chains]
+        return Job(anchor.point, functools.partial(self._work, anchor.measures_beta, depths), starts)
+
+    def _work(
+        self, measures_beta: bool, depths: Sequence[int], solver: ShiftedSolver, primal: Array, dual: Array
+    ) -> tuple[Sequence[float], list[Array]]:
+        numbers = beta.measure(solver) if measures_beta else ()
+        return numbers, [krylov_block(solver, primal, depths[0], False), krylov_block(solver, dual, depths[1], True)]
+
+    def _take(self, record: Record) -> None:
+        real, imaginary, *measured = record.numbers
+        if measured:
+            self.betas.add(complex(real, imaginary), *measured)
+            self._uncovered = self.betas.uncovered(self._uncovered)
+        for side, block in zip(self._sides, record.blocks, strict=True):
+            side.space.extend(block)
+        self._count += 1

@@ -1,0 +1,117 @@
+"""Where the next batch of anchors goes, and how many Krylov vectors each takes. Rank-local.
+
+Nothing here knows the number of groups, so the result does not depend on it.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._types import Array
+from ..beta import BetaMap
+from .krylov_space import Fit
+
+_DEEPEST = 6
+_MOST_TAKERS = 6
+_DIGITS_PER_STEP = 1.5  # What a Krylov step gains near its anchor.
+_REACHES = (0.85, 0.75, 0.65, 0.55, 0.45)  # The share of a guessed radius that a plan relies on.
+
+
+@dataclass(frozen=True, eq=False)
+class Need:
+    """One side's state at the points that steer it. `excess` is its error over its goal, at [point, column]."""
+
+    points: Array
+    fit: Fit
+    sizes: Array
+    excess: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """`depth` block Krylov steps, from the columns `mix` of the residual of the coordinates `z` at `point`."""
+
+    point: complex
+    z: Array
+    mix: Array
+    depth: int
+
+
+@dataclass(frozen=True, eq=False)
+class Anchor:
+    point: complex
+    measures_beta: bool
+    chains: tuple[Chain | None, ...]
+
+
+def plan_batch(betas: BetaMap, uncovered: Array, needs: Sequence[Need]) -> list[Anchor]:
+    """Anchors for β where it has no bound, then anchors where the errors would stay too large."""
+    limit = int(np.clip(len(betas) // 2 * 2, 4, 32))
+    for_beta = _cover(betas, uncovered, limit)
+    for_errors = _relieve(betas, needs, for_beta, min(limit, _MOST_TAKERS)) if len(betas) else []
+    points = np.array(for_beta + for_errors)
+    # A long batch is for β. Few of its anchors take vectors, because each would not know of the others'.
+    takers = np.unique(np.linspace(0, len(points) - 1, min(len(points), _MOST_TAKERS)).round().astype(int)).tolist()
+    batch = []
+    for index, s in enumerate(points):
+        chains = [_chain(need, points[takers], takers.index(index)) if index in takers else None for need in needs]
+        if index < len(for_beta) or any(chains):
+            batch.append(Anchor(complex(s), index < len(for_beta), tuple(chains)))
+    return batch
+
+
+def _cover(betas: BetaMap, uncovered: Array, limit: int) -> list[complex]:
+    """`uncovered` is sorted by size. Each anchor lies as far out as it can and still reach the first of them."""
+    if not len(uncovered):
+        return []
+    if not len(betas):
+        far = uncovered[np.abs(np.abs(uncovered) - 0.8 * abs(uncovered[-1])).argmin()]
+        return list(dict.fromkeys([uncovered[0], far]))
+    radii = betas.radius(uncovered)
+    first = _sweep(uncovered, _REACHES[0] * radii, limit)
+    # An odd anchor out leaves half the groups idle, so spend one more on a safer cover.
+    safer = (_sweep(uncovered, reach * radii, limit) for reach in _REACHES[1:] if len(first) % 2 and len(betas) < 4)
+    return next((plan for plan in safer if len(plan) == len(first) + 1), first)
+
+
+def _sweep(uncovered: Array, radii: Array, limit: int) -> list[complex]:
+    chosen: list[complex] = []
+    while len(uncovered) and len(chosen) < limit:
+        index = np.flatnonzero(np.abs(uncovered - uncovered[0]) <= radii)[-1]
+        chosen.append(uncovered[index])
+        beyond = np.abs(uncovered - uncovered[index]) > radii[index]
+        uncovered, radii = uncovered[beyond], radii[beyond]
+    return chosen
+
+
+def _relieve(betas: BetaMap, needs: Sequence[Need], planned: list[complex], limit: int) -> list[complex]:
+    """The worst points, where each anchor is expected to damp the error about it like a rational filter."""
+    points = np.concatenate([need.points for need in needs])
+    excess = np.concatenate([need.excess.max(axis=1) for need in needs])
+    chosen: list[complex] = []
+    while len(planned) + len(chosen) < limit:
+        expected = excess.copy()
+        for anchor in planned + chosen:
+            distance = np.abs(points - anchor)
+            expected *= (distance / np.hypot(distance, 2 * betas.radius(np.array([anchor])))) ** (2 * _DEEPEST)
+        if expected.max() <= 1:
+            break
+        chosen.append(points[expected.argmax()])
+    return chosen
+
+
+def _chain(need: Need, anchors: Array, index: int) -> Chain | None:
+    """Serve the points that are nearer to this anchor than to the others of its batch."""
+    nearest = np.abs(need.points[:, None] - anchors).argmin(axis=1) == index
+    excess = np.where(nearest[:, None], need.excess, 0.0)
+    worst = int(excess.max(axis=1).argmax())
+    if excess[worst].max() <= 1:
+        return None
+    mix = np.diag(1 / need.sizes)[:, excess.max(axis=0) > 1]
+    wanted = math.ceil(math.log10(min(excess[worst].max(), 1e300)) / _DIGITS_PER_STEP) + 1
+    depth = min(wanted, math.ceil(_DEEPEST / mix.shape[1] ** 0.4))  # Channels help each other.
+    return Chain(complex(need.points[worst]), need.fit.z[:, worst], mix, depth)

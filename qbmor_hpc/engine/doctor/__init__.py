@@ -1,0 +1,3 @@
+"""What `qbmor doctor` finds out about the installation."""
+
+from .findings import diagnose

@@ -1,0 +1,38 @@
+"""Row and column scalings that even out a pencil."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._types import Array
+from .layout import Layout
+from .matrix import RowMatrix
+
+_SWEEPS = 12
+_STEP = 2  # Factors differ by powers of 2**_STEP.
+
+
+def equilibrate(E: RowMatrix, A: RowMatrix, frequency: float, rows_only: bool) -> tuple[Array, Array]:
+    """Powers of two that bring the row and column sums of frequency·|E| + |A| near 1. Collective.
+
+    Powers of two add no rounding error. Rows go first, so the units of the equations do not matter.
+    """
+    size = frequency * abs(E) + abs(A)
+    columns = np.ones(E.layout.size)
+    if rows_only:
+        return _powers_of_two(E.layout, _reciprocal(size @ columns)), columns
+    for _ in range(_SWEEPS):
+        rows = _reciprocal(size @ columns)
+        columns = _reciprocal(size.transposed_times(rows))
+    return _powers_of_two(E.layout, rows), _powers_of_two(E.layout, columns)
+
+
+def _reciprocal(sums: Array) -> Array:
+    return 1.0 / np.where(sums > 0, sums, 1.0)
+
+
+def _powers_of_two(layout: Layout, factors: Array) -> Array:
+    """Rounded coarsely about their mean, so that an even model stays as it is. The offsets break ties."""
+    exponents = np.log2(factors)
+    mean = layout.comm.sum(exponents.sum()) / layout.n
+    return 2.0 ** (_STEP * np.round((exponents - mean) / _STEP + 1e-7) + np.round(mean + 1e-7))

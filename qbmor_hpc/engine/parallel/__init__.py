@@ -1,0 +1,6 @@
+"""Ranks: communicators, slices of work and their argmax, launch checks, and ending together."""
+
+from . import launch
+from .comm import Comm, squared_norms
+from .interrupts import deferring_signals, stop_if_signalled
+from .launch import as_comm, launcher_rank, missing_modules, world

@@ -1,0 +1,111 @@
+"""Starting PETSc and SLEPc, and moving rows in and out of their objects."""
+
+from __future__ import annotations
+
+import functools
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..._errors import QbmorError
+from ..._types import Array
+from ..parallel import Comm, missing_modules
+
+PREFIX = "qbmor_"
+# Objects that a rank failing alone must neither destroy nor leave to the garbage collector.
+_abandoned: list[Any] = []
+_arguments: list[str] = []
+
+
+def pass_options(arguments: Sequence[str]) -> None:
+    """Keep command-line options for PETSc's start."""
+    _arguments[:] = arguments
+
+
+@functools.cache
+def modules() -> tuple[Any, Any]:
+    """PETSc and SLEPc, started on first use."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)
+        import petsc4py
+        from mpi4py import MPI  # noqa: F401  MPI starts first, so that it ends last.
+
+        petsc4py.init(["qbmor", "-no_signal_handler", *_arguments])  # Signals stay the program's own.
+        from petsc4py import PETSc
+        from slepc4py import SLEPc
+    return PETSc, SLEPc
+
+
+@functools.cache
+def obstacle() -> str | None:
+    """Why the PETSc engine cannot run, or `None` if it can."""
+    if missing := missing_modules():
+        return f"{', '.join(missing)} cannot be imported"
+    try:
+        PETSc, _ = modules()
+    except (ImportError, AttributeError, ValueError, RuntimeError, OSError) as error:
+        return f"PETSc does not load ({str(error).strip().splitlines()[0]})"
+    return None if np.dtype(PETSc.RealType) == np.float64 else "this PETSc is not built in double precision"
+
+
+def is_complex() -> bool:
+    return np.dtype(modules()[0].ScalarType).kind == "c"
+
+
+def communicator(comm: Comm) -> Any:
+    return modules()[0].COMM_SELF if comm.size == 1 else comm.mpi
+
+
+@contextmanager
+def owning(comm: Comm) -> Iterator[ExitStack]:
+    """An owner that closes its objects when the block ends, unless this rank may have failed alone.
+
+    Closing is collective, and would hang such a rank before it can abort the job.
+    """
+    with ExitStack() as owner:
+        try:
+            yield owner
+        except BaseException as error:
+            if comm.size > 1 and not isinstance(error, QbmorError):
+                _abandoned.append(owner.pop_all())
+            raise
+
+
+@contextmanager
+def temporary_options(values: Mapping[str, Any], override: bool) -> Iterator[None]:
+    """Set options under our prefix for the length of a block; the user's own give way only to `override`."""
+    options = modules()[0].Options(PREFIX)
+    previous = {name: options.getString(name) for name in values if options.hasName(name)}
+    changed = [name for name in values if override or name not in previous]
+    for name in changed:
+        options.setValue(name, values[name])
+    try:
+        yield
+    finally:
+        for name in changed:
+            options.delValue(name)
+            if name in previous:
+                options.setValue(name, previous[name])
+
+
+@contextmanager
+def log_stage(name: str) -> Iterator[None]:
+    with modules()[0].Log.Stage(f"qbmor {name}"):
+        yield
+
+
+def csr_arrays(rows: sp.csr_matrix) -> tuple[Array, Array, Array]:
+    """A matrix's arrays in PETSc's types."""
+    PETSc, _ = modules()
+    integers = [array.astype(PETSc.IntType, copy=False) for array in (rows.indptr, rows.indices)]
+    return integers[0], integers[1], rows.data.astype(PETSc.ScalarType, copy=False)
+
+
+def create_matrix(comm: Comm, rows: sp.csr_matrix) -> Any:
+    """A square `Mat` from each rank's rows, stored zeros included. The caller destroys it. Collective."""
+    size = rows.shape
+    return modules()[0].Mat().createAIJ((size, size), csr=csr_arrays(rows), comm=communicator(comm))

@@ -1,0 +1,3 @@
+"""The SciPy back end. It is one process, so it sends no message."""
+
+from .superlu import ScipyBackend

@@ -1,0 +1,117 @@
+"""MATLAB's -v7.3 files, which are HDF5 with every array transposed."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..._limits import MAX_CHANNELS, require_memory
+from ..._types import Array
+from ..reading import reading
+from .variable import Other, Variable, expand_pointers, sparse_matrix
+
+_NUMERIC = {"", "double", "single", "logical", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
+_CHUNK = 2**20
+_HEADER = b"MATLAB 7.3 MAT-file, written by qbmor. HDF5 schema 1.00 .".ljust(116) + bytes(8) + b"\x00\x02IM"
+
+
+def mat73_variables(path: Path) -> dict[str, Variable]:
+    import h5py
+
+    with reading(path), h5py.File(path, "r", locking=False) as file:
+        return _members(path, file)
+
+
+def write_mat73(stream: BinaryIO, matrices: Mapping[str, Any]) -> None:
+    import h5py
+
+    with h5py.File(stream, "w", userblock_size=512) as file:
+        for name, matrix in matrices.items():
+            if sp.issparse(matrix):
+                node, columns = file.create_group(name), matrix.tocsc()
+                node.attrs["MATLAB_sparse"] = np.uint64(matrix.shape[0])
+                node.create_dataset("jc", data=columns.indptr, dtype="u8", compression="gzip", compression_opts=1)
+                if columns.nnz:
+                    node["ir"], node["data"] = columns.indices.astype("u8"), columns.data
+            elif matrix.size == 0:
+                node = file.create_dataset(name, data=np.array(matrix.shape, dtype="u8"))
+                node.attrs["MATLAB_empty"] = np.uint8(1)
+            else:
+                node = file.create_dataset(name, data=matrix.T)
+            node.attrs["MATLAB_class"] = np.bytes_("double")
+    stream.seek(0)
+    stream.write(_HEADER)
+
+
+def _members(path: Path, group: Any) -> dict[str, Variable]:
+    import h5py
+
+    # A link could lead out of the file, and MATLAB writes none.
+    names = [name for name in group if name[0] != "#" and isinstance(group.get(name, getlink=True), h5py.HardLink)]
+    return {name: Variable(partial(_load, path, group[name].name), _class(group[name]) == "struct") for name in names}
+
+
+def _load(path: Path, place: str) -> Any:
+    import h5py
+
+    name = place.strip("/").replace("/", ".")
+    with reading(path, name), h5py.File(path, "r", locking=False) as file:
+        node = file[place]
+        if _class(node) == "struct" and isinstance(node, h5py.Group):
+            return _members(path, node)
+        return _value(node, f"{name} in {path}")
+
+
+def _class(node: Any) -> str:
+    kind = node.attrs.get("MATLAB_class", "")
+    return kind.decode() if isinstance(kind, bytes) else str(kind)
+
+
+def _value(node: Any, what: str, in_cell: bool = False) -> Any:
+    kind = _class(node)
+    if node.attrs.get("MATLAB_empty", 0):
+        return np.zeros((0, 0))
+    if kind == "cell":
+        if in_cell or node.size > MAX_CHANNELS:
+            return Other("a cell array that is too large, or inside another")
+        return [_value(node.file[reference], what, in_cell=True) for reference in _array(node, what).ravel()]
+    if "MATLAB_sparse" in node.attrs:
+        return _sparse(node, what)
+    if kind not in _NUMERIC or not hasattr(node, "dtype"):
+        return Other("text" if kind == "char" else f"a MATLAB {kind or 'object'}")
+    return _array(node, what).T
+
+
+def _sparse(group: Any, what: str) -> Any:
+    rows, values = (_array(_child(group, key), what) if key in group else np.zeros(0) for key in ("ir", "data"))
+    pointers = _stored(_child(group, "jc"))
+    chunks = (pointers[start : start + _CHUNK] for start in range(0, len(pointers), _CHUNK))
+    columns = expand_pointers(chunks, len(pointers) - 1, len(rows))
+    shape = (group.attrs["MATLAB_sparse"], len(pointers) - 1)
+    return sparse_matrix(shape, rows[: len(columns)], columns, values[: len(columns)])
+
+
+def _child(group: Any, key: str) -> Any:
+    if type(group.get(key, getlink=True)).__name__ != "HardLink":
+        raise ValueError(f"its {key} is missing")
+    return group[key]
+
+
+def _array(dataset: Any, what: str) -> Array:
+    require_memory(2.0 * dataset.size * dataset.dtype.itemsize, what, "check its size, or store it as sparse")
+    array = np.asarray(_stored(dataset)[()])
+    return array["real"] + 1j * array["imag"] if array.dtype.names else array
+
+
+def _stored(dataset: Any) -> Any:
+    """HDF5 lets a few bytes declare any size, and lets an array live in other files."""
+    if dataset.external or dataset.is_virtual:
+        raise ValueError("its numbers are kept in another file")
+    if dataset.size > _CHUNK and dataset.size > 2**12 * dataset.id.get_storage_size():
+        raise ValueError(f"it declares {dataset.size:,} numbers, more than the file holds")
+    return dataset

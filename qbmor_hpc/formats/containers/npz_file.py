@@ -1,0 +1,72 @@
+"""NumPy's .npy and .npz, without pickles, and without holding a large array of zeros."""
+
+from __future__ import annotations
+
+import math
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import IO, Any, BinaryIO
+
+import numpy as np
+from numpy.lib import format as npy
+
+from ..._errors import InputError
+from ..._limits import require_memory
+from ..._types import Array
+from ..reading import reading
+
+_CHUNK_BYTES = 2**24
+
+
+def write_npz(stream: BinaryIO, arrays: Mapping[str, Any]) -> None:
+    """The same arrays give the same bytes. Only arrays of zeros are compressed: other numbers hardly shrink."""
+    with zipfile.ZipFile(stream, "w") as archive:
+        for name, value in arrays.items():
+            array, entry = np.asarray(value), zipfile.ZipInfo(f"{name}.npy")
+            broadcast = array.size > 1 and not any(array.strides)
+            zero = array.dtype.kind == "f" and not (array.flat[0] if broadcast else array.any())
+            entry.compress_type = zipfile.ZIP_DEFLATED if zero else zipfile.ZIP_STORED
+            entry.external_attr = 0o644 << 16
+            with archive.open(entry, "w", force_zip64=array.nbytes > 2**30) as member:
+                npy.write_array(member, array, allow_pickle=False)
+
+
+def npz_names(path: Path) -> list[str]:
+    with reading(path), zipfile.ZipFile(path) as archive:
+        return [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
+
+
+def read_member(path: Path, name: str) -> Array:
+    """One array of an .npz file."""
+    with reading(path, name), zipfile.ZipFile(path) as archive, archive.open(f"{name}.npy") as member:
+        return _read(member, archive.getinfo(f"{name}.npy").file_size, f"{name} in {path}")
+
+
+def read_npy(path: Path) -> Array:
+    with reading(path), path.open("rb") as stream:
+        return _read(stream, path.stat().st_size, str(path))
+
+
+def _read(stream: IO[bytes], available: int, what: str) -> Array:
+    read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
+    shape, fortran_order, dtype = read_header(stream)
+    if dtype.hasobject:
+        raise InputError(
+            f"{what} is a pickled Python object, which is never loaded; save a sparse matrix as the arrays "
+            "NAME_data, NAME_indices, NAME_indptr and NAME_shape, or use scipy.io.savemat"
+        )
+    size = math.prod(shape) * dtype.itemsize
+    if min(shape, default=0) < 0 or size != available - stream.tell():
+        raise ValueError(f"it declares the shape {shape}, and holds {available - stream.tell():,} bytes")
+    content = None
+    for offset in range(0, size, _CHUNK_BYTES):
+        chunk = np.frombuffer(stream.read(_CHUNK_BYTES), np.uint8, min(_CHUNK_BYTES, size - offset))
+        if content is None and (size <= _CHUNK_BYTES or chunk.any()):
+            require_memory(size, what, "store it as a sparse matrix")
+            content = np.zeros(size, np.uint8)
+        if content is not None:
+            content[offset : offset + len(chunk)] = chunk
+    if content is None:
+        return np.broadcast_to(np.zeros((), dtype), shape)
+    return content.view(dtype).reshape(shape, order="F" if fortran_order else "C")

@@ -1,0 +1,112 @@
+"""PETSc's binary `Mat` and `Vec` files, from any build and without PETSc.
+
+A file is big-endian: a class id, the sizes, and for a sparse matrix its row lengths, columns and values. It does not
+say how wide its integers are or whether its scalars are complex, but its class id and its length tell.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import scipy.sparse as sp
+
+from ..._errors import InputError
+from ..._limits import require_memory
+from ..._types import Array
+from ...engine import Comm, Layout
+from ...system import Scattered
+from ..reading import reading
+
+_MAT, _VEC, _DENSE = 1211216, 1211214, -1
+_SCALARS = {8: ">f8", 16: ">c16"}
+
+
+@dataclass(frozen=True)
+class PetscFile:
+    """A file whose header is known. `entries` is `None` where it is dense. `start` is the header's length."""
+
+    path: Path
+    shape: tuple[int, ...]
+    entries: int | None
+    start: int
+    integer: np.dtype
+    scalar: np.dtype
+
+    def read(self, name: str, comm: Comm) -> Scattered:
+        """Each rank reads a range of rows. Collective."""
+        layout = Layout(comm, self.shape[0])
+        if self.entries is None:
+            return comm.agree(lambda: self._dense(name, layout))
+        lengths = comm.agree(lambda: self._numbers(self.start, self.integer, layout.start, layout.size))
+        faulty = comm.any(((lengths < 0) | (lengths > self.entries)).any())
+        counts = comm.allgather(int(lengths.sum()))
+        with reading(self.path):
+            if faulty or sum(counts) != self.entries:
+                raise ValueError(f"its row lengths do not add up to its {self.entries:,} entries")
+        return comm.agree(lambda: self._sparse(name, np.repeat(layout.rows, lengths), sum(counts[: comm.rank])))
+
+    def _dense(self, name: str, layout: Layout) -> Scattered:
+        width = math.prod(self.shape[1:])
+        values = self._numbers(self.start, self.scalar, layout.start * width, layout.size * width)
+        values = values.reshape(layout.size, *self.shape[1:])
+        rows, *others = index = np.nonzero(values)
+        return Scattered.checked(name, self.shape, (rows + layout.start, *others), values[index])
+
+    def _sparse(self, name: str, rows: Array, first: int) -> Scattered:
+        assert self.entries is not None
+        columns_at = self.start + self.shape[0] * self.integer.itemsize
+        columns = self._numbers(columns_at, self.integer, first, len(rows))
+        values = self._numbers(columns_at + self.entries * self.integer.itemsize, self.scalar, first, len(rows))
+        with reading(self.path):
+            if ((columns < 0) | (columns >= self.shape[1])).any():
+                raise ValueError(f"it has an entry outside its {self.shape[1]:,} columns")
+        return Scattered.checked(name, self.shape, (rows, columns), values)
+
+    def _numbers(self, start: int, dtype: np.dtype, first: int, count: int) -> Array:
+        require_memory(4 * count * dtype.itemsize, f"a rank's share of {self.path}", "use more nodes")
+        with reading(self.path):
+            numbers = np.fromfile(self.path, dtype, count, offset=start + first * dtype.itemsize).reshape(count)
+        return numbers.astype(dtype.newbyteorder("="))
+
+
+def is_petsc_binary(path: Path) -> bool:
+    with reading(path), path.open("rb") as file:
+        return _integer_type(file.read(8)) is not None
+
+
+def open_petsc_binary(path: Path) -> PetscFile:
+    """Rank-local."""
+    with reading(path), path.open("rb") as file:
+        head, size = file.read(32), path.stat().st_size
+        if (integer := _integer_type(head)) is None:
+            raise ValueError("it does not start as a PETSc Mat or Vec does")
+        width = integer.itemsize
+        words = 4 if np.frombuffer(head, integer, 1)[0] == _MAT else 2
+        _, *sizes = np.frombuffer(head, integer, words).tolist()
+        shape, entries = tuple(sizes[:2]), None if words == 2 or sizes[2] == _DENSE else sizes[2]
+        count = math.prod(shape) if entries is None else entries
+        rest = size - width * (words + (0 if entries is None else shape[0] + entries))
+        fitting = [kind for length, kind in _SCALARS.items() if rest == count * length]
+        if min(*shape, count) < 0 or not fitting:
+            raise ValueError(f"its length does not suit one object of shape {shape} with {count:,} doubles")
+        return PetscFile(path, shape, entries, width * words, integer, np.dtype(fitting[0]))
+
+
+def write_petsc_binary(stream: BinaryIO, matrix: Any, complex_scalars: bool, index_bits: int) -> None:
+    """Always as a sparse `Mat`, the layout that `MatLoad` reads into every matrix type."""
+    rows = sp.csr_matrix(matrix)
+    rows.sum_duplicates()
+    if max(*rows.shape, rows.nnz) >= 2 ** (index_bits - 1):
+        raise InputError("the model is too large for PETSc's 32-bit indices; give --index-bits 64")
+    for integers in ([_MAT, *rows.shape, rows.nnz], np.diff(rows.indptr), rows.indices):
+        stream.write(np.asarray(integers, dtype=f">i{index_bits // 8}").tobytes())
+    stream.write(rows.data.astype(_SCALARS[16 if complex_scalars else 8]).tobytes())
+
+
+def _integer_type(head: bytes) -> np.dtype | None:
+    widths = [width for width in (4, 8) if len(head) >= width and int.from_bytes(head[:width], "big") in (_MAT, _VEC)]
+    return np.dtype(f">i{widths[0]}") if widths else None

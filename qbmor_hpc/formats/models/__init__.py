@@ -1,0 +1,6 @@
+"""Which array of a container is which matrix of a model, for reading and for export."""
+
+from . import named_matrices
+from .export import FORMATS, Target
+from .model_file import read_model, read_variables, variable_names
+from .named_matrices import of_reduced_model

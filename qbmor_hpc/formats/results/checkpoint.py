@@ -1,0 +1,186 @@
+"""A run's full-size work in DIR/checkpoint: an index, and one file for each record. Collective.
+
+A record is an .npz archive with `key`, `numbers`, `widths`, and an array `BLOCK_COLUMN` for each column of each
+block. Rank 0 reads and writes it a column at a time, so no rank holds a whole block and any rank count can resume.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from ..._errors import InputError, QbmorError
+from ..._types import Array
+from ...certificate import Record, Samples, Sampling
+from ...engine import Layout, stop_if_signalled
+from ...system import same_fingerprint
+from ..atomic import write_atomically
+
+FORMAT_VERSION = 1
+_INDEX = "index.json"
+_AFRESH = "run without --resume to start afresh, or choose another --out"
+
+
+class Checkpoint:
+    """A `reduction.run.Journal`. Without `resume`, an earlier checkpoint goes when the first record is kept."""
+
+    def __init__(self, folder: Path, layout: Layout, resume: bool) -> None:
+        self._folder, self._layout, self._comm = folder, layout, layout.comm
+        self._stored = self._comm.on_root(self._read_index) if resume else None
+        self._index: dict[str, Any] = {}
+        self.resumed = self._is_started = self._stored is not None
+        if self._stored is not None and self._stored["n"] != layout.n:
+            raise self._foreign("another model")
+
+    def samples(self, asked: Sampling) -> Samples | None:
+        """The stored samples, if they answer the same request; their defaults then need not be found again."""
+        if self._stored is None or asked.points is not None or self._stored["asked"] != _request(asked):
+            return None
+        return Samples(self._stored["samples"], self._stored["description"])
+
+    def belongs_to(self, asked: Sampling, samples: Samples, fingerprint: Callable[[], list[float]]) -> None:
+        """Name the run that this checkpoint is for. A resumed one must be for the same."""
+        points, stored = samples.points, self._stored
+        if stored is not None and not (
+            len(points) == len(stored["samples"]) and np.allclose(points, stored["samples"], rtol=1e-13, atol=0)
+        ):
+            raise self._foreign("other samples")
+        model = fingerprint()
+        if stored is not None and self._comm.any(not same_fingerprint(model, stored["model"])):
+            raise self._foreign("another model")
+        self._index = {
+            "format_version": FORMAT_VERSION,
+            "n": self._layout.n,
+            "model": model,
+            "asked": _request(asked),
+            "samples": [[point.real, point.imag] for point in points.tolist()],
+            "description": samples.description,
+        }
+
+    def recall(self, key: str) -> Record | None:
+        path, comm = self._path(key), self._comm
+        if not (self._is_started and comm.on_root(path.exists)):
+            return None
+        with ExitStack() as owner:
+            archive: Any = None
+
+            def header() -> tuple[list[float], list[int]]:
+                nonlocal archive
+                with _damage(path):
+                    archive = owner.enter_context(np.load(owner.enter_context(path.open("rb")), allow_pickle=False))
+                    widths = [int(width) for width in archive["widths"]]
+                    if str(archive["key"]) != key or sum(widths) != len(archive.files) - 3:
+                        raise ValueError("it holds another record")
+                    return archive["numbers"].astype(float).tolist(), widths
+
+            def column(name: str) -> Array:
+                with _damage(path):
+                    return np.zeros(0, complex) if comm.rank else archive[name].astype(complex).reshape(self._layout.n)
+
+            numbers, widths = comm.on_root(header)
+            blocks = [np.empty((self._layout.size, width), dtype=complex) for width in widths]
+            for name, target in _columns(blocks):
+                target[:] = self._layout.scatter(comm.agree(lambda: column(name)))  # noqa: B023
+        return Record(numbers, blocks)
+
+    def keep(self, key: str, record: Record) -> None:
+        if not self._is_started:
+            self._comm.on_root(self._start)
+            self._is_started = True
+        columns = ((name, self._layout.gather(column)) for name, column in _columns(record.blocks))
+        widths = np.array([block.shape[1] for block in record.blocks], dtype=np.int64)
+        header = {"key": np.array(key), "numbers": np.array(record.numbers, dtype=float), "widths": widths}
+
+        def write(stream: BinaryIO) -> None:
+            with zipfile.ZipFile(stream, "w") as archive:
+                for part in (header.items(), columns):
+                    for name, array in part:
+                        with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                            np.lib.format.write_array(member, np.array(array, order="C"), allow_pickle=False)
+
+        failure = None
+        try:
+            if self._comm.rank == 0:
+                write_atomically(self._path(key), write)
+        except QbmorError as error:
+            failure = error
+        for _ in columns:  # The gathers are collective, whatever became of the file.
+            pass
+        if (failure := self._comm.broadcast(failure)) is not None:
+            raise failure
+        stop_if_signalled(self._comm)
+
+    def _path(self, key: str) -> Path:
+        return self._folder / f"record-{hashlib.sha256(key.encode()).hexdigest()[:24]}.npz"
+
+    def _start(self) -> None:
+        """The index goes first and comes back last, so that it never vouches for another run's records."""
+        try:
+            for path in [
+                self._folder / _INDEX,
+                *self._folder.glob("record-*.npz"),
+                *self._folder.glob(".record-*.tmp"),
+            ]:
+                path.unlink(missing_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot clear {self._folder}: {error.strerror}; choose another --out") from error
+        text = json.dumps(self._index, allow_nan=False).encode()
+        write_atomically(self._folder / _INDEX, lambda stream: stream.write(text))  # type: ignore[arg-type]
+
+    def _read_index(self) -> dict[str, Any] | None:
+        path = self._folder / _INDEX
+        if not path.exists():
+            return None
+        with _damage(path):
+            index = json.loads(path.read_bytes())
+            if index["format_version"] > FORMAT_VERSION:
+                raise InputError(
+                    f"the checkpoint {self._folder} has format version {index['format_version']}, newer than this "
+                    f"release's {FORMAT_VERSION}; upgrade qbmor_hpc, or {_AFRESH}"
+                )
+            return {
+                "n": int(index["n"]),
+                "model": [float(number) for number in index["model"]],
+                "asked": index["asked"],
+                "samples": np.array([complex(real, imaginary) for real, imaginary in index["samples"]]),
+                "description": str(index["description"]),
+            }
+
+    def _foreign(self, what: str) -> InputError:
+        return InputError(f"the checkpoint {self._folder} is of {what}; {_AFRESH}")
+
+
+def _request(asked: Sampling) -> list[Any] | None:
+    return None if asked.points is not None else [asked.band and list(asked.band), asked.count, asked.shift]
+
+
+def _columns(blocks: Any) -> Iterator[tuple[str, Array]]:
+    return ((f"{index}_{k}", block[:, k]) for index, block in enumerate(blocks) for k in range(block.shape[1]))
+
+
+@contextmanager
+def _damage(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except QbmorError:
+        raise
+    except (
+        OSError,
+        EOFError,
+        ValueError,
+        KeyError,
+        TypeError,
+        SyntaxError,
+        RuntimeError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
+        raise InputError(f"the checkpoint file {path} is damaged ({error}); {_AFRESH}") from error

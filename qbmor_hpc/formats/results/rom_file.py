@@ -1,0 +1,71 @@
+"""`rom.npz`: a reduced model as dense arrays. Rank-local."""
+
+from __future__ import annotations
+
+import zipfile
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from ..._errors import InputError
+from ..._limits import MAX_CHANNELS, MAX_ORDER, require_at_most
+from ..._types import Array
+from ...system import DenseModel
+from ..containers import npz_names, read_member, write_npz
+
+FORMAT_VERSION = 1
+# The axes of each matrix: r is the order, m the inputs and p the outputs, and q is r².
+_AXES = {"A": "rr", "B": "rm", "C": "pr", "E": "rr", "N": "mrr", "Q": "rq", "D": "pm", "y0": "p"}
+
+
+def write_rom(stream: BinaryIO, model: DenseModel) -> None:
+    matrices = {name: np.asarray(getattr(model, name), dtype=np.float64) for name in _AXES}
+    write_npz(stream, {"format_version": FORMAT_VERSION, **matrices, "constant_input": bool(model.constant_input)})
+
+
+def is_rom(path: Path) -> bool:
+    return path.is_file() and zipfile.is_zipfile(path) and "format_version" in npz_names(path)
+
+
+def read_rom(path: Path) -> DenseModel:
+    path = Path(path)
+    names = npz_names(path)
+    if "format_version" in names:
+        require_known_version(read_member(path, "format_version").tolist(), path)
+    if missing := [name for name in ("format_version", *_AXES, "constant_input") if name not in names]:
+        raise InputError(f"{path} is no reduced model: it has no {missing[0]}; give the rom.npz of `qbmor reduce`")
+    matrices = {name: _matrix(path, name) for name in _AXES}
+    r, m, p = len(matrices["A"]), matrices["B"].shape[1], len(matrices["C"])
+    require_at_most(r, MAX_ORDER, f"the order of {path}")
+    require_at_most(max(m, p), MAX_CHANNELS, f"the number of inputs or outputs of {path}")
+    sizes = {"r": r, "m": m, "p": p, "q": r * r}
+    for name, axes in _AXES.items():
+        if (shape := matrices[name].shape) != (expected := tuple(sizes[axis] for axis in axes)):
+            raise InputError(f"{name} in {path} has the shape {shape}, not {expected}; write the file again")
+    constant = read_member(path, "constant_input")
+    if constant.size != 1 or constant.dtype.kind not in "biuf":
+        raise InputError(f"constant_input in {path} must be one true or false value; write the file again")
+    return DenseModel(**matrices, constant_input=bool(constant.item()))
+
+
+def require_known_version(version: object, path: Path) -> None:
+    if isinstance(version, int | float) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, from a newer qbmor; this one reads version {FORMAT_VERSION}, "
+            "so upgrade qbmor_hpc"
+        )
+    if version != FORMAT_VERSION:
+        raise InputError(f"{path} has no valid format_version; write the file again")
+
+
+def _matrix(path: Path, name: str) -> Array:
+    array, axes = read_member(path, name), len(_AXES[name])
+    if array.dtype.kind not in "biuf" or array.ndim != axes or array.size == 0:
+        found = f"{array.dtype} of shape {array.shape}"
+        raise InputError(f"{name} in {path} must be a real array with {axes} axes, not {found}; write the file again")
+    if array.size > 1 and not any(array.strides):
+        return np.broadcast_to(0.0, array.shape)
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} in {path} holds NaN or infinity; reduce the model again")
+    return np.ascontiguousarray(array, dtype=np.float64)

@@ -1,0 +1,3 @@
+"""The reduction methods, and the goal that they work towards. `run_method` is the way in."""
+
+from .dispatch import run_method

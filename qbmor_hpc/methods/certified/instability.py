@@ -1,0 +1,55 @@
+"""Whether the full model itself is unstable, so that a reduced one must not be made stable. Collective."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._errors import PoleError
+from ..._types import Array
+from ...certificate import Reference, Run
+from ...engine import Job, ShiftedSolver, real_product
+
+_SUSPECT, _CONFIRMED = 1e-2, 1e-7  # Relative residuals of an eigenpair.
+_INVERSE_ITERATIONS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Mode:
+    """An eigenvalue of the full model, and this rank's rows of its vector."""
+
+    pole: complex
+    vector: Array
+
+
+def unstable_mode(run: Run, reference: Reference) -> Mode | None:
+    """The rightmost pole past the axis that the primal space points to and inverse iteration confirms."""
+    space, least = reference.spaces.primal, 1e-5 * np.abs(run.samples[run.samples != 0]).min(initial=reference.centre)
+
+    def suspects() -> list[tuple[complex, Array]]:
+        values, vectors, residuals = space.solver.ritz_pairs()
+        found = np.flatnonzero((values.real > least) & (values.imag >= 0) & (residuals < _SUSPECT))
+        return [(complex(values[k]), vectors[:, [k]]) for k in sorted(found, key=lambda k: -values[k].real)[:3]]
+
+    for value, z in reference.comm.on_root(suspects):
+        start = real_product(space.X, z.astype(complex))
+        try:
+            ((pole, (vector,)),) = run.pencil.run([Job(value * (1 + 1e-4), _refine, [start])])
+        except PoleError:
+            continue
+        if pole is not None and pole.real > max(least, 1e-8 * abs(pole)):
+            return Mode(pole, run.pencil.columns[:, None] * vector)
+    return None
+
+
+def _refine(solver: ShiftedSolver, vector: Array) -> tuple[complex | None, list[Array]]:
+    comm = solver.comm
+    for _ in range(_INVERSE_ITERATIONS):
+        vector = vector / comm.norms(vector)
+        image = solver.solve(solver.E @ vector)
+        inverse = complex(comm.dot(vector.conj(), image)[0, 0])
+        if inverse and comm.any(comm.norms(image - inverse * vector)[0] <= _CONFIRMED * abs(inverse)):
+            return solver.s - 1 / inverse, [image]
+        vector = image
+    return None, [vector]

@@ -1,0 +1,76 @@
+"""Trimming a one-sided model: principal components of its own states, reweighted towards the largest errors.
+
+This is Lawson's iteration for a minimax fit. It works on some of the pairs and against the parent, so it costs
+nothing of size n; the certificate judges the result. Rank-local.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._types import Array
+from ...certificate import Reference, Resolvent, SecondOrder, rows_of, spread
+from ...engine import Comm
+from ...system import DenseModel, restrict
+from .family import Parent
+from .pod import compact, principal_components
+
+_SAMPLES_FOR_PAIRS = 14
+_SWEEPS = 12
+_POWER = 0.3  # Of the error in a weight: Lawson's step, damped.
+
+
+class Trimmer:
+    """The weights carry over from one order to the next."""
+
+    def __init__(self, reference: Reference, parent: Parent, allowed: Array) -> None:
+        self._parent, self._allowed, self._centre = parent, allowed, reference.centre
+        some = spread(reference.samples, _SAMPLES_FOR_PAIRS) if len(allowed) == 2 else reference.samples[:0]
+        self._points, self._rows = np.concatenate([some, reference.samples]), rows_of(some, Comm())
+        self._first = np.concatenate([np.zeros(0, dtype=int), *(np.full(len(row.sums), row.i) for row in self._rows)])
+        self._second = np.concatenate([np.zeros(0, dtype=int), *(row.partners % len(some) for row in self._rows)])
+        self._count = len(some)
+        self._states = self._respond(parent.model)
+        self._outputs = [np.tensordot(parent.model.C, x, 1) for x in self._states]
+        sizes = [np.linalg.norm(x, axis=0).max(axis=1) for x in self._states]
+        self._weights = [1 / np.sqrt(size * size.max()).clip(1e-300) for size in sizes]
+
+    def snapshots(self) -> Array:
+        """The weighted real and imaginary parts of x at the samples and of x2 at the pairs."""
+        parts = [
+            (weight[:, None] * x).reshape(len(x), -1) for weight, x in zip(self._weights, self._states, strict=True)
+        ]
+        block = np.nan_to_num(np.hstack(parts), posinf=0.0, neginf=0.0)
+        return compact(np.hstack([block.real, block.imag]))
+
+    def components(self, order: int) -> Array:
+        """Orthonormal columns whose first `order` make a good model."""
+        best, least = principal_components(self.snapshots(), self._parent.fields), np.inf
+        V = best
+        for _ in range(_SWEEPS):
+            model = restrict(self._parent.model, V[:, :order], V[:, :order])
+            with np.errstate(all="ignore"):
+                excesses = [
+                    np.abs(np.tensordot(model.C, x, 1) - exact).max(axis=(0, 2)) / allowed
+                    for x, exact, allowed in zip(self._respond(model), self._outputs, self._allowed, strict=True)
+                ]
+            worst = float(np.max(np.concatenate(excesses)))
+            if not 0 < worst < np.inf:
+                break
+            if worst < least:
+                best, least = V, worst
+            if len(excesses) == 2:  # A pair's error may come from the states that its forcing is made of.
+                for members in (self._first, self._second):
+                    np.maximum.at(excesses[0], members, excesses[1])
+            self._weights = [w * (e / worst).clip(0.1) ** _POWER for w, e in zip(self._weights, excesses, strict=True)]
+            V = principal_components(self.snapshots(), self._parent.fields)
+        return best
+
+    def _respond(self, model: DenseModel) -> list[Array]:
+        resolvent, r = Resolvent(model.E, model.A, self._centre), model.order
+        x = resolvent.solve(self._points, model.B)
+        if not self._rows:
+            return [x]
+        second = SecondOrder(model.Q.reshape(r, r, r), model.N, x[:, : self._count])
+        f = np.concatenate([second.forcing(row) for row in self._rows]).transpose(2, 0, 1)
+        return [x, resolvent.solve(np.concatenate([row.sums for row in self._rows]), f)]

@@ -1,0 +1,51 @@
+"""The methods by name, and the certificate for those that do not make their own."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from dataclasses import replace
+
+from .._errors import PoleError, SolverError
+from ..certificate import Outcome, Run, build_reference, certify
+from .certified import certified
+from .classic import classic
+from .irka import irka
+from .points import points
+from .training import probe_candidates
+
+METHODS: dict[str, Callable[[Run], Outcome]] = {
+    "certified": functools.partial(certified, train=probe_candidates),
+    "classic": classic,
+    "irka": irka,
+    "points": points,
+}
+_SHARPER = 1e-3  # These models may be far more accurate than the tolerance, and their bound should show it.
+
+
+def run_method(run: Run) -> Outcome:
+    """Collective."""
+    options = run.options
+    outcome = METHODS[options.method](run)
+    if outcome.certificate is not None or not options.certify:
+        return outcome
+    try:
+        with run.engine.phase("reference"):
+            reference = build_reference(run, _SHARPER * options.rtol, _SHARPER * options.atol)
+    except (PoleError, SolverError) as error:
+        if isinstance(error, PoleError) and options.method != "classic":
+            raise
+        return replace(outcome, warnings=(*outcome.warnings, f"no bound can be proved: {error}"))
+    with run.engine.phase("certificate"):
+        certificate = certify(reference, outcome.model, options)
+    if options.method == "classic":
+        tolerance = options.atol or options.rtol * (certificate.scale.h1 or 0.0)
+        both = replace(certificate.tolerance, h1=tolerance, h2=None if run.fom.is_linear else tolerance)
+        certificate, total = replace(certificate, tolerance=both), sum(b or 0.0 for b in certificate.bound.values())
+        if outcome.converged and total > tolerance:
+            warning = (
+                f"the delivered model misses the tolerance {tolerance:.2e} that Δ1 + Δ2 met: its bounds add up to "
+                f"{total:.2e}. Δ1 and Δ2 bound two auxiliary models; --method certified bounds the delivered one"
+            )
+            outcome = replace(outcome, warnings=(*outcome.warnings, warning))
+    return replace(outcome, certificate=certificate)

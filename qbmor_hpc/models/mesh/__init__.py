@@ -1,0 +1,3 @@
+"""Finite-element models on Gmsh meshes."""
+
+from .model import mesh_model

@@ -1,0 +1,153 @@
+"""From named matrices, a user's or a file's, to a model's distributed operators. Collective."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..._errors import InputError
+from ..._limits import MAX_CHANNELS, require_at_most, require_memory
+from ..._types import Array
+from ...engine import Comm, Layout, RowMatrix
+from ..operators import Operators
+from ..quadratic import Quadratic
+from . import bilinear_forms, quadratic_forms
+from .arguments import scatter_arguments
+from .scattered import Scattered
+
+_BYTES_PER_UNKNOWN = 200  # Row pointers, the identity and the work arrays of loading, without B and C.
+
+
+def build_operators(
+    matrices: Mapping[str, Any], fields: Sequence[int] | None = None, comm: Any = None, compact: str | None = None
+) -> Operators:
+    """The keys are A, B, C, E, N, Q, Qijk, D, K, y0 and constant_input. One that is absent or empty has its default."""
+    given, comm = scatter_arguments(matrices, comm)
+    for role in "ABC":
+        if role not in given:
+            raise InputError(f"the matrix {role} is missing or empty; a model needs at least A, B and C")
+    operators = _linear_part(given, comm)
+    if "N" in given:
+        N, phrase = bilinear_forms.per_input(given["N"], operators.layout, operators.m)
+        operators = _noting(operators, phrase if phrase.startswith("N:") else f"N = {phrase}", N=N)
+    operators = _with_constants(_with_quadratic(operators, given, compact), given)
+    if fields is None and "fields" in given:
+        if not 0 < max(given["fields"].shape) == given["fields"].size <= operators.n:
+            raise given["fields"].misfit("fields", "a list of the sizes of the state's fields")
+        fields = given["fields"].whole(comm).ravel().tolist()
+    return with_fields(operators, fields)
+
+
+def with_fields(operators: Operators, fields: Sequence[int] | None) -> Operators:
+    """The model with these sizes of its physical fields; `None` keeps those that it has."""
+    if fields is None:
+        return operators
+    try:
+        sizes = tuple(int(size) for size in fields)
+        valid = sizes == tuple(fields) and (not sizes or (min(sizes) > 0 and sum(sizes) == operators.n))
+    except (TypeError, ValueError, OverflowError):
+        valid = False
+    if not valid:
+        raise InputError(f"--fields {fields}: give positive whole numbers that add up to the {operators.n} unknowns")
+    return replace(operators, fields=sizes)
+
+
+def _linear_part(given: Mapping[str, Scattered], comm: Comm) -> Operators:
+    A = given["A"]
+    n = A.shape[0]
+    if A.shape != (n, n) and A.size != 1:
+        raise A.misfit("A", "square")
+    (B, b_form), (Ct, c_form) = _tall(given["B"], "B", n), _tall(given["C"], "C", n)
+    m, p = B.shape[1], Ct.shape[1]
+    require_at_most(m + ("K" in given), MAX_CHANNELS, f"the number of inputs in {B.name}")
+    require_at_most(p, MAX_CHANNELS, f"the number of outputs in {Ct.name}")
+    size = n / comm.size * (_BYTES_PER_UNKNOWN + 16 * (m + p))
+    comm.agree(lambda: require_memory(size, f"{A.name}, with {n:,} unknowns,", "check its size, or use more nodes"))
+    layout = Layout(comm, n)
+    notes = [_note("A", A), _note("B", given["B"], b_form), _note("C", given["C"], c_form)]
+    if (E := given.get("E")) is not None and E.shape != (n, n) and not E.size == n == 1:
+        raise E.misfit("E", f"{n} x {n}, like {A.name}")
+    notes.append("E: absent, so the identity" if E is None else _note("E", E))
+    feedthrough = np.zeros((p, m))
+    if (D := given.get("D")) is not None:
+        if D.shape == (p, m) or (min(p, m) == 1 and D.is_vector(p * m)):
+            feedthrough = D.whole(comm).reshape(p, m)
+        elif D.size > 1 or D.count(comm):
+            raise D.misfit("D", f"{p} x {m}, outputs x inputs")
+        notes.append(_note("D", D))
+    return Operators(
+        E=RowMatrix.identity(layout) if E is None else E.reshaped(n, n).sparse_rows(layout),
+        A=A.reshaped(n, n).sparse_rows(layout),
+        N=(None,) * m,
+        Q=Quadratic.zero(layout),
+        B=B.dense_rows(layout),
+        Ct=Ct.dense_rows(layout),
+        D=feedthrough,
+        y0=np.zeros(p),
+        notes=tuple(notes),
+    )
+
+
+def _tall(matrix: Scattered, role: str, n: int) -> tuple[Scattered, str]:
+    """B, or C transposed, with a phrase for how it was given. A square one is taken as the equation has it."""
+    if matrix.shape == (n,):
+        return matrix.reshaped(n, 1), ""
+    if len(matrix.shape) == 1 and n == 1:
+        return matrix.reshaped(1, matrix.size), ""
+    if len(matrix.shape) == 2:
+        usual = matrix if role == "B" else matrix.permuted(1, 0)
+        if usual.shape[0] == n:
+            return usual, ""
+        if usual.shape[1] == n:
+            return usual.permuted(1, 0), "transposed to fit"
+    raise matrix.misfit(role, f"{n} x inputs, to fit A" if role == "B" else f"outputs x {n}, to fit A")
+
+
+def _with_quadratic(operators: Operators, given: Mapping[str, Scattered], compact: str | None) -> Operators:
+    if "Q" in given and "Qijk" in given:
+        raise InputError("both Q and Qijk are given, and each is the whole quadratic term; give one")
+    if "Qijk" in given:
+        source, (Q, form) = given["Qijk"], quadratic_forms.from_table(given["Qijk"], operators.layout)
+    elif "Q" in given and (given["Q"].size > 1 or given["Q"].count(operators.comm)):
+        source, (Q, form) = given["Q"], quadratic_forms.from_matrix(given["Q"], operators.layout, compact)
+    else:
+        return operators
+    return _noting(operators, _note("Q", source, f"{form}; symmetrised"), Q=Q)
+
+
+def _with_constants(fom: Operators, given: Mapping[str, Scattered]) -> Operators:
+    def vector(role: str, length: int, meaning: str) -> Scattered:
+        if not given[role].is_vector(length):
+            raise given[role].misfit(role, meaning)
+        return given[role].reshaped(length, 1)
+
+    if "y0" in given:
+        y0 = vector("y0", fom.p, f"a vector of {fom.p}, an offset for each output").whole(fom.comm).ravel()
+        fom = _noting(fom, _note("y0", given["y0"], "added to the outputs"), y0=y0)
+    if "constant_input" in given and vector("constant_input", 1, "one true or false value").count(fom.comm):
+        fom = _noting(fom, f"constant_input: input {fom.m} is held at 1", constant_input=True)
+    if "K" not in given:
+        return fom
+    if given["K"].count(fom.comm) == 0 and given["K"].size in (1, fom.n):
+        return _noting(fom, _note("K", given["K"], "zero"))
+    K = vector("K", fom.n, f"a vector of {fom.n}, the constant term").dense_rows(fom.layout)
+    if not fom.constant_input:
+        fom = replace(fom, N=(*fom.N, None), B=_widened(fom.B), D=_widened(fom.D), constant_input=True)
+    B = np.hstack([fom.B[:, :-1], fom.B[:, -1:] + K])
+    return _noting(fom, _note("K", given["K"], f"the constant term, as input {fom.m} held at 1"), B=B)
+
+
+def _widened(matrix: Array) -> Array:
+    return np.hstack([matrix, np.zeros((len(matrix), 1))])
+
+
+def _note(role: str, matrix: Scattered, form: str = "") -> str:
+    source = role if matrix.name == role else f"{role} = {matrix.name}"
+    return f"{source}: {matrix.dimensions}{', ' if form else ''}{form}"
+
+
+def _noting(operators: Operators, note: str, **changes: Any) -> Operators:
+    return replace(operators, notes=(*operators.notes, note), **changes)

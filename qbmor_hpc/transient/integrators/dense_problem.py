@@ -1,0 +1,67 @@
+"""A small dense model as the integrators see it. Rank-local."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg as la
+
+from ..._types import Array
+from ...engine import Comm
+from ...system import DenseModel, is_linear
+from .problem import Solve
+
+_FOLDABLE = 1e7  # Folding in an E of this condition still leaves nine digits.
+
+
+class DenseProblem:
+    """See `problem.Problem`. Unless it is `singular`, E is folded into the other matrices and becomes the identity."""
+
+    def __init__(self, model: DenseModel) -> None:
+        self.comm, r = Comm(), model.order
+        rows = np.diag(_reciprocal(np.abs(model.E).sum(axis=1)))
+        E = rows @ model.E
+        values = la.svdvals(E * _reciprocal(np.abs(E).sum(axis=0)))
+        self.singular = not values[0] < _FOLDABLE * values[-1]
+        left = rows if self.singular else np.linalg.solve(E, rows)
+        self.E = E if self.singular else np.eye(r)
+        self.A, self.B = left @ model.A, left @ model.B
+        self._N = left @ model.N if model.N.any() else None
+        self._J, self.quadratic_size = self.A, 0.0
+        if not is_linear(model) and model.Q.any():
+            Q = (left @ model.Q).reshape(r, r, r)
+            slopes = Q + Q.transpose(0, 2, 1)
+            self._left, self._right = np.triu_indices(r)
+            self._slopes, self._half = slopes.reshape(r * r, r), slopes[:, self._left, self._right].copy(order="C")
+            self._half[:, self._left == self._right] /= 2
+            self.quadratic_size = float(np.abs(self._half).max())
+
+    def mass(self, x: Array) -> Array:
+        return self.E @ x
+
+    differential = mass
+
+    def value(self, x: Array, u: Array) -> Array:
+        f = self.A.dot(x) + self.B.dot(u)
+        if self._N is not None:
+            f += u.dot(self._N @ x)
+        if self.quadratic_size:
+            f += self._half.dot(x[self._left] * x[self._right])
+        return f
+
+    def jacobian(self, x: Array, u: Array) -> Array:
+        J = self.A if self._N is None else self.A + np.tensordot(u, self._N, 1)
+        return J + self._slopes.dot(x).reshape(J.shape) if self.quadratic_size else J
+
+    def linearise(self, x: Array, u: Array) -> None:
+        self._J = self.jacobian(x, u)
+
+    def factor(self, s: complex) -> Solve | None:
+        matrix = s * self.E - self._J
+        rows = _reciprocal(np.abs(matrix).sum(axis=1))
+        decompose, substitute = la.get_lapack_funcs(("getrf", "getrs"), (matrix,))
+        lu, pivots, zero_pivot = decompose(rows[:, None] * matrix)
+        return None if zero_pivot else lambda vector: substitute(lu, pivots, rows * vector)[0]
+
+
+def _reciprocal(sums: Array) -> Array:
+    return 1 / np.where(sums > 0, sums, 1)

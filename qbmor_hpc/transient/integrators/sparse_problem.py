@@ -1,0 +1,78 @@
+"""A full model as the integrators see it."""
+
+from __future__ import annotations
+
+import functools
+import operator
+
+import numpy as np
+
+from ..._errors import QbmorError
+from ..._types import Array
+from ...engine import Engine, RowMatrix, StageSolver
+from ...system import Operators
+from .problem import Solve
+
+_NEARLY_SINGULAR = 1e10
+
+
+class SparseProblem:
+    """See `problem.Problem`.
+
+    `algebraic` marks the unknowns whose column of E is empty. E is `entangled` if it is singular beyond those.
+    """
+
+    def __init__(self, fom: Operators, engine: Engine) -> None:
+        self.fom, self.comm = fom, fom.comm
+        size, ones = abs(fom.E), np.ones(fom.layout.size)
+        row_sums, self.algebraic = size @ ones, size.transposed_times(ones) == 0
+        self._row_scales = 1 / np.where(row_sums > 0, row_sums, 1)
+        self.entangled = not _regular_elsewhere(fom.E, row_sums == 0, self.algebraic, engine)
+        self.singular = self.entangled or self.comm.any(self.algebraic.any())
+        self._solver = StageSolver(engine, fom.E)
+
+    def mass(self, x: Array) -> Array:
+        return self.fom.E @ x
+
+    def value(self, x: Array, u: Array) -> Array:
+        fom = self.fom
+        f = fom.A @ x + fom.B @ u
+        for N, weight in zip(fom.N, u, strict=True):
+            if N is not None:
+                f += weight * (N @ x)
+        return f + fom.Q.apply(x, x) if fom.Q.nonzeros else f
+
+    def differential(self, x: Array) -> Array:
+        return self._row_scales * self.mass(x) if self.entangled else np.where(self.algebraic, 0, x)
+
+    def jacobian_terms(self, x: Array, u: Array) -> list[RowMatrix]:
+        fom = self.fom
+        bilinear = [float(weight) * N for N, weight in zip(fom.N, u, strict=True) if N is not None]
+        return [fom.A, *bilinear, *([fom.Q.matrix(2 * x)] if fom.Q.nonzeros else [])]
+
+    def linearise(self, x: Array, u: Array) -> None:
+        self._solver.use(functools.reduce(operator.add, self.jacobian_terms(x, u)))
+
+    def factor(self, s: complex) -> Solve | None:
+        return self._solver.factor(s)
+
+
+def _regular_elsewhere(E: RowMatrix, empty_rows: Array, empty_columns: Array, engine: Engine) -> bool:
+    """Whether E is regular without its empty rows and columns: with a 1 for each pair of them, it can be solved."""
+    layout, comm = E.layout, E.layout.comm
+    rows, columns, _ = E.entries()
+    if not comm.any((rows != columns).any()):
+        return True
+    all_rows, all_columns = (layout.allgather(layout.rows[empty]) for empty in (empty_rows, empty_columns))
+    if len(all_rows) != len(all_columns):
+        return False
+    own = layout.owns(all_rows)
+    filling = RowMatrix.from_entries(layout, all_rows[own], all_columns[own], np.ones(own.sum()))
+    pencil = engine.pencil(E, -1.0 * filling, 1.0)
+    try:
+        solution = pencil.solve(1.0, (layout.noise(0) / pencil.rows)[:, None])[:, 0] / pencil.columns
+    except QbmorError:
+        pencil.close()
+        return False
+    pencil.close()
+    return not comm.any((np.abs(solution) > _NEARLY_SINGULAR).any())

@@ -1,0 +1,80 @@
+"""The record of a validation, as `qb.validate` returns it and `validation.json` holds it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from .._types import Array
+from ..system import PerFunction
+
+
+@dataclass(frozen=True, eq=False)
+class Transient:
+    """Both models' outputs as [time, output]. A model that blew up has none, and `failures` says why.
+
+    `error` is the largest over the outputs of max |y - ŷ| / max |y|.
+    """
+
+    error: float | None
+    failures: tuple[str, ...]
+    blow_up_time: float | None
+    t: Array = field(repr=False)
+    full: Array | None = field(repr=False)
+    reduced: Array | None = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class H1Curve:
+    """H1 at the samples and between them, by size of the point.
+
+    `full` and `reduced` are [point, channel] for the few `channels` that err most, each (output, input) from 1.
+    """
+
+    points: Array
+    is_sample: Array
+    error: Array
+    channels: tuple[tuple[int, int], ...]
+    full: Array
+    reduced: Array
+
+
+@dataclass(frozen=True, eq=False)
+class H2Errors:
+    """The error at (samples[i], samples[j]), or at (samples[i], conj samples[j]), for each pair that was checked."""
+
+    i: Array
+    j: Array
+    conjugate: Array
+    error: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """True errors of a reduced model. Errors are absolute, and the largest over channels and points.
+
+    `error` and `scale` are taken at the samples and their pairs, and `error_between` elsewhere. `bound_holds` compares
+    `error` with `bound`, and is `None` without a certificate. `complete` is false if a sample or a pair went unchecked.
+    """
+
+    verdict: str
+    bound_holds: bool | None
+    broken: tuple[str, ...]
+    error: PerFunction
+    bound: PerFunction | None
+    scale: PerFunction
+    error_between: PerFunction
+    complete: bool
+    pairs_checked: int
+    pairs_total: int
+    notes: tuple[str, ...]
+    model: str
+    n: int
+    order: int
+    abscissa: float | None
+    stable: bool
+    transient: Transient | None
+    samples: Array = field(repr=False)
+    poles: Array = field(repr=False)
+    h1_curve: H1Curve = field(repr=False)
+    h2_errors: H2Errors | None = field(repr=False)
+    format_version: int = 1

@@ -1,0 +1,96 @@
+"""True errors of H1 and H2, from full solves alone: nothing here is shared with the certificate that it checks.
+
+An error is NaN at a pole of the full model, where there is nothing to compare with, and infinite at a pole of the
+reduced model alone. Collective throughout.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._errors import PoleError
+from .._limits import require_memory
+from .._types import Array
+from ..engine import Pencil
+from ..system import DenseModel, Operators, transfer
+from .plan import Pair
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """`full` and `reduced` are H1 as [point, output, input]. The H2 figures are maxima over the channels, by pair."""
+
+    points: Array
+    full: Array
+    reduced: Array
+    pairs: Sequence[Pair]
+    h2_error: Array
+    h2_size: Array
+
+    @property
+    def h1_error(self) -> Array:
+        return np.abs(self.full - self.reduced).max(axis=(1, 2))
+
+
+def measure(fom: Operators, rom: DenseModel, pencil: Pencil, points: Array, pairs: Sequence[Pair]) -> Measured:
+    """H1 at every point, and H2 at these pairs of them."""
+    paired = {index for pair in pairs for index in (pair.i, pair.j)}
+    size = 16.0 * fom.m * (len(paired) * fom.n / fom.comm.size + 3 * len(points) * fom.p)
+    require_memory(size, "the validation", "use more nodes, or a model reduced with fewer channels or samples")
+    full = np.full((len(points), fom.p, fom.m), np.nan, dtype=complex)
+    reduced, states = full.copy(), {}
+    for index, x in enumerate(_solve_at(pencil, points, fom.B, transpose=False)):
+        reduced[index] = _or_infinite(rom.h1, points[index])
+        if x is not None:
+            full[index] = transfer.h1(fom, x)
+            if index in paired:
+                states[index] = x
+    by_sum = defaultdict(list)
+    for number, pair in enumerate(pairs):
+        if pair.i in states and pair.j in states:
+            total = sum(pair.of(points))
+            by_sum[complex(total.real, abs(total.imag))].append((number, total.imag < 0))
+    errors, sizes = np.full((2, len(pairs)), np.nan)
+    for uses, y in zip(by_sum.values(), _solve_at(pencil, list(by_sum), fom.Ct, transpose=True), strict=True):
+        if y is None:
+            continue
+        for number, mirrored in uses:
+            pair = pairs[number]
+            x2 = states[pair.j].conj() if pair.conjugate else states[pair.j]
+            value = transfer.h2(fom, states[pair.i], x2, y.conj() if mirrored else y)
+            if number % fom.comm.size == fom.comm.rank:
+                errors[number] = np.abs(value - _or_infinite(rom.h2, *pair.of(points))).max()
+            sizes[number] = np.abs(value).max()
+    return Measured(points, full, reduced, pairs, np.fmax.reduce(fom.comm.allgather(errors)), sizes)
+
+
+def _solve_at(
+    pencil: Pencil, points: Sequence[complex] | Array, block: Array, transpose: bool
+) -> Iterator[Array | None]:
+    """G(s)⁻¹ block or G(s)⁻ᵀ block at each point, and `None` at a pole."""
+    primal, dual = (None, block) if transpose else (block, None)
+    done = 0
+    while done < len(points):
+        try:
+            for solutions in pencil.solve_each((complex(s), primal, dual) for s in points[done:]):
+                done += 1
+                yield solutions[transpose]
+        except PoleError:  # It may be any group's point, so the first one goes alone.
+            try:
+                yield pencil.solve(complex(points[done]), block, transpose)
+            except PoleError:
+                yield None
+            done += 1
+
+
+def _or_infinite(function: Callable[..., Array], *points: complex) -> Array | float:
+    try:
+        with np.errstate(all="ignore"):
+            value = function(*points)
+    except PoleError:
+        return np.inf
+    return value if np.isfinite(value).all() else np.inf
