@@ -17,6 +17,6 @@ from .linalg import (
 )
 from .parallel import Comm, as_comm, deferring_signals, launch, launcher_rank, stop_if_signalled, world
 from .petsc import TimeStepper, communicator_of, is_petsc, runtime, user_objects
-from .session import Engine, EngineChoice, one_thread, open_engine
+from .session import Engine, EngineChoice, distribute, one_thread, open_engine
 from .stage_solver import StageSolver
 from .versions import versions

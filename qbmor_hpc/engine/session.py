@@ -94,6 +94,11 @@ class Engine:
         return {kind: sum(tally[kind] for tally in tallies) for kind in self.meter.counts}
 
 
+def distribute(comm: Comm, n: int) -> Layout:
+    """The layout of a model's `n` unknowns over the ranks of `comm`."""
+    return Layout(comm, n)
+
+
 def one_thread() -> AbstractContextManager[Any]:
     """Hold BLAS to one thread a rank, unless the environment asks for a number."""
     from threadpoolctl import threadpool_limits  # Its import sets an environment variable.

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._errors import InputError, SolverError
 from .._types import Array
-from ..engine import Comm, EngineChoice, Layout
+from ..engine import Comm, EngineChoice, distribute
 from ..system import Operators, Scattered, build_operators, scatter
 from .settings import Setting, read_settings
 from .steady_state import Balance, follow, newton, shifted
@@ -43,7 +43,7 @@ def flow_model(
     if enclosed:
         pressures -= 1
         J = J.part(J.index[0] < pressures)
-    layout = Layout(comm, n := nv + pressures)
+    layout = distribute(comm, n := nv + pressures)
 
     def square(*blocks: tuple[Scattered, float]) -> Scattered:
         rows, columns = (np.concatenate([block.index[axis] for block, _ in blocks]) for axis in (0, 1))

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..linalg import Layout, RowMatrix
+from ..linalg import RowMatrix
 from ..parallel import Comm
-from ..session import EngineChoice, open_engine
+from ..session import EngineChoice, distribute, open_engine
 
 _SIZE, _POINT = 96, 0.05 + 0.3j
 _STENCIL = {-1: 1.5, 0: -2.0, 1: 0.5}  # Unsymmetric, so that a wrong transposed solve shows.
@@ -17,7 +17,7 @@ def trial_errors(comm: Comm, group_size: int) -> tuple[float, float]:
 
     A is circulant, so Fourier modes are its eigenvectors, and the singular values of sI - A are the |s - λ|.
     """
-    layout = Layout(comm, max(_SIZE, 2 * comm.size))
+    layout = distribute(comm, max(_SIZE, 2 * comm.size))
     rows, n = layout.rows, layout.n
     columns = np.concatenate([(rows + offset) % n for offset in _STENCIL])
     A = RowMatrix.from_entries(layout, np.tile(rows, 3), columns, np.repeat(list(_STENCIL.values()), len(rows)))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._limits import require_memory
 from ..._types import Array
-from ...engine import Comm, Layout, RowMatrix
+from ...engine import Comm, RowMatrix, distribute
 from ...system import Operators, Quadratic
 
 _BYTES_PER_UNKNOWN = 1000  # The peak of assembling a five-point stencil.
@@ -20,7 +20,7 @@ class Stencil:
 
     def __init__(self, comm: Comm, n: int, inputs: int = 1, outputs: int = 1) -> None:
         require_memory(_BYTES_PER_UNKNOWN * n / comm.size, f"a model of {n:,} unknowns", "choose a smaller size")
-        self.layout = Layout(comm, n)
+        self.layout = distribute(comm, n)
         self.B, self.Ct = np.zeros((self.layout.size, inputs)), np.zeros((self.layout.size, outputs))
         self._terms: dict[Any, list[list[Array]]] = defaultdict(list)
 

@@ -20,7 +20,7 @@ import numpy as np
 from ..._errors import InputError
 from ..._limits import require_memory
 from ..._types import Array
-from ...engine import Comm, Layout, RowMatrix
+from ...engine import Comm, RowMatrix, distribute
 from ...system import Operators, Quadratic
 from ..settings import Setting, read_settings
 from .domain import Domain
@@ -74,7 +74,7 @@ def mesh_model(path: Path, comm: Comm, settings: Mapping[str, Any]) -> Operators
         for patches in (sources + sensors, [_group(domain, name) for name in names["insulated"]])
     )
     nodes = _free_nodes(mesh, np.setdiff1d(boundary, np.r_[exchanging, insulated]))
-    assembler = Assembler(mesh, nodes, Layout(comm, len(nodes)))
+    assembler = Assembler(mesh, nodes, distribute(comm, len(nodes)))
     A, Q = _terms(assembler, values)
     A += assembler.matrix(lambda v, test, _: -values["exchange"] * v * test, np.setdiff1d(exchanging, insulated))
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..._errors import InputError
 from ..._limits import MAX_CHANNELS, require_at_most, require_memory
 from ..._types import Array
-from ...engine import Comm, Layout, RowMatrix
+from ...engine import Comm, RowMatrix, distribute
 from ..operators import Operators
 from ..quadratic import Quadratic
 from . import bilinear_forms, quadratic_forms
@@ -66,7 +66,7 @@ def _linear_part(given: Mapping[str, Scattered], comm: Comm) -> Operators:
     require_at_most(p, MAX_CHANNELS, f"the number of outputs in {Ct.name}")
     size = n / comm.size * (_BYTES_PER_UNKNOWN + 16 * (m + p))
     comm.agree(lambda: require_memory(size, f"{A.name}, with {n:,} unknowns,", "check its size, or use more nodes"))
-    layout = Layout(comm, n)
+    layout = distribute(comm, n)
     notes = [_note("A", A), _note("B", given["B"], b_form), _note("C", given["C"], c_form)]
     if (E := given.get("E")) is not None and E.shape != (n, n) and not E.size == n == 1:
         raise E.misfit("E", f"{n} x {n}, like {A.name}")
