@@ -33,10 +33,16 @@ def load(
 ) -> Any:
     """A model by its built-in name, from a file or folder, or from a python-control or pyMOR state-space model.
 
-    The keywords are the command's flags, and any other is one of the model's settings, as with `--set`. Channels
-    count from 1. The result is a `QBSystem`, except that a rom.npz gives a `ReducedModel` unless `steady_state` or
-    `fields` is given. A model of either class may be passed too, to apply the keywords to it on its own ranks.
-    Collective over `comm`, by default all ranks.
+    The result is a `QBSystem`, except that a rom.npz gives a `ReducedModel` unless `steady_state` or `fields` is given.
+    A `model` of either class may be passed too, to apply the keywords to it on its own ranks. Collective.
+
+    inputs, outputs: the channels to keep, counted from 1.
+    steady_state: remove a constant term by shifting to the steady state.
+    fields: the sizes of the state's physical fields.
+    compact: "upper" or "lower", the column order of a compact quadratic matrix.
+    engine, group_size: "auto", "petsc" or "scipy", and the number of ranks that share a factorisation.
+    comm: an mpi4py or PETSc communicator; by default all ranks.
+    settings: any other keyword is one of the model's settings, as with `--set`.
     """
     return load_model(model, settings, inputs, outputs, steady_state, fields, compact, engine, group_size, comm)
 

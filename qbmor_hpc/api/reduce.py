@@ -10,10 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from .._checks import require_choice
 from .._errors import InputError
-from ..certificate import Options, Pair, Sampling
+from ..certificate import Sampling, Tolerance
 from ..engine import Comm
 from ..formats import read_samples
+from ..methods import METHODS, Options, PointPair, choose_goal
 from ..system import QBSystem, as_point
 from .inputs import as_signals
 from .load import operators_of
@@ -51,29 +53,34 @@ def reduce(
     engine: str | None = None,
     group_size: int | None = None,
 ) -> ReducedModel:
-    """A small model of `fom`, with its certificate in `.report`. Collective. The keywords are `qbmor reduce`'s flags.
+    """A small model of `fom`, with its certificate in `.report`. Collective.
 
-    `samples` is a count, or the points themselves. `start` is a point or a pair, and `points` (or `point`) a list of
-    them. `probe` is an input as `simulate` takes it. With `out`, the result and a checkpoint go to that folder.
     A tolerance that is not reached raises nothing: see `report.converged` and `report.stop_reason`.
+
+    method: "certified", "classic", "irka" or "points".
+    projection: "auto", "one-sided" or "two-sided".
+    rtol, atol: each bound must be within max(atol, rtol × the peak of its transfer function).
+    order: deliver the best model of at most this order, whatever the tolerance.
+    max_order, max_iterations: give up there.
+    band, samples, shift: so many points shift + iω, with ω log-spaced over (low, high) in rad/s. Each has a default
+        from the model. `samples` may be the points themselves.
+    sample_file: a file with one sample a line.
+    start: the first point or pair of "classic".
+    points, point: a list of points or pairs for "points"; the two names are one.
+    probe, t_end: a typical input, as `simulate` takes it, and how long it acts, to choose the model by.
+    certify, no_certify: whether the methods other than "certified" get a certificate.
+    save_basis: keep V and W.
+    out, resume: a folder for the result and a checkpoint, and whether to go on from that checkpoint.
+    quiet: print no progress.
+    inputs, outputs, engine, group_size: as in `load`.
     """
     model = operators_of(fom).with_channels(inputs, outputs)
     model = replace(model, engine=model.engine.overridden(engine, group_size))
     signals = None if probe is None else as_signals(probe, model.m, model.constant_input, model.comm, "--probe")
-    options = Options(
-        method=method,
-        projection=projection,
-        rtol=rtol,
-        atol=atol,
-        order=order,
-        max_order=max_order,
-        max_iterations=max_iterations,
-        start=None if start is None else _pair(start),
-        points=(*_pairs(point), *_pairs(points)),
-        probe=None if signals is None else tuple(signals),
-        t_end=t_end,
-        certify=certify and not no_certify,
-    )
+    require_choice(method, METHODS, "method")
+    goal = choose_goal(Tolerance(rtol, atol), order, max_order, max_iterations, signals, t_end)
+    first, pairs = None if start is None else _pair(start), (*_pairs(point), *_pairs(points))
+    options = Options(goal, method, projection, first, pairs, certify and not no_certify)
     if resume and out is None:
         raise InputError("resume=True needs out=, the folder that holds the checkpoint")
     destination = None if out is None else Destination(Path(out), resume)
@@ -81,14 +88,14 @@ def reduce(
     return run_job(model, sampling, options, destination, save_basis, quiet)
 
 
-def _pair(value: Any) -> Pair:
+def _pair(value: Any) -> PointPair:
     members = list(value) if isinstance(value, list | tuple) or np.ndim(value) else [value]
     if len(members) not in (1, 2):
         raise InputError(f"{value!r} is neither a point nor a pair of points; give S1 or S1,S2")
     return as_point(members[0]), as_point(members[-1])
 
 
-def _pairs(values: Any) -> list[Pair]:
+def _pairs(values: Any) -> list[PointPair]:
     if values is None:
         return []
     return (

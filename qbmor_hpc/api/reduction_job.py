@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from .._errors import SolverError
-from ..certificate import NoJournal, Options, Outcome, Progress, Run, Samples, Sampling, choose_samples
+from ..certificate import NoJournal, Progress, Run, Samples, Sampling, choose_samples
 from ..engine import Comm, Engine, peak_memory_mb, stop_if_signalled, versions
 from ..formats import Checkpoint, require_writable_folder, write_result
-from ..methods import run_method
+from ..methods import Options, Outcome, run_method
 from ..report import ProgressPrinter
 from ..system import DenseModel, Operators, Report, fingerprint, stability, typical_frequency
 from .rom import ReducedModel
@@ -42,7 +42,7 @@ def run_job(
             if checkpoint is not None:
                 checkpoint.belongs_to(sampling, samples, lambda: fingerprint(fom, pencil))
         notify(Progress("samples", samples.description))
-        outcome = run_method(Run(fom, engine, pencil, samples.points, options, checkpoint or NoJournal(), notify))
+        outcome = run_method(Run(fom, engine, pencil, samples.points, checkpoint or NoJournal(), notify), options)
         if comm.any(not all(np.isfinite(matrix).all() for matrix in (outcome.model.E, outcome.model.A))):
             raise SolverError("the projection overflowed; rescale the model's matrices")
         V, W = outcome.bases() if save_basis else (None, None)

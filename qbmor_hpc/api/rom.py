@@ -28,7 +28,7 @@ class ReducedModel(DenseModel):
     _engine: EngineChoice = EngineChoice()
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model to an .npz file, or to a .mat file for MATLAB and Octave, whole or not at all.
+        """Write the model to `path`, an .npz file or a .mat file for MATLAB and Octave, whole or not at all.
 
         Collective over the ranks that reduced or loaded the model. The first of them writes.
         """

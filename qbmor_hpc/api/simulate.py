@@ -19,7 +19,7 @@ from .inputs import as_signals
 from .load import operators_of
 
 _PATIENCE = 100.0  # A run that the user asked for may take far longer than one of a probe's many.
-_SHORTEST, _LONGEST = 1e-100, 1e100
+_SHORTEST, _LONGEST = 1e-100, 1e100  # The cube of a time step must neither overflow nor vanish.
 
 
 def simulate(
@@ -37,7 +37,7 @@ def simulate(
     each input. An input that stands for a constant term takes none. The integrator chooses its own steps, each with
     the relative error `rtol`. A solution that leaves every bound raises `BlowUpError`.
 
-    Collective for a full model. Every rank gets all of t and y.
+    Collective for a full `model`, whose `engine` is as in `load`. Every rank gets all of t and y.
     """
     times = output_times(t_end, steps)
     if not (isinstance(rtol, numbers.Real) and 1e-12 <= rtol <= 1e-2):

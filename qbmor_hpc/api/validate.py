@@ -12,7 +12,7 @@ from .._errors import BlowUpError, InputError, SolverError
 from ..formats import require_writable_folder, write_json, write_together
 from ..report import render_page
 from ..system import QBSystem, Report
-from ..validation import Transient, Validation, judge, require_comparable
+from ..validation import Transient, Validation, require_comparable, validate_model
 from .load import operators_of
 from .rom import ReducedModel
 from .simulate import simulate
@@ -28,10 +28,11 @@ def validate(
     all_pairs: bool = False,
     out: str | os.PathLike[str] | None = None,
 ) -> Validation:
-    """Measure the true H1 and H2 errors of `rom` by full solves, and compare them with its bound. Collective.
+    """Measure the true H1 and H2 errors of `rom` by solves with `fom`, and compare them with its bound. Collective.
 
-    With `t_end`, both models are also simulated with the input `u`, as by `simulate`. A large model is checked at a
-    subset of the pairs of samples unless `all_pairs` is true. `out` is a folder for validation.json and index.html.
+    With `t_end`, both models are also simulated with the input `u` over `steps`, as by `simulate`. A large model is
+    checked at a subset of the pairs of samples unless `all_pairs` is true. `out` is a folder for validation.json and
+    index.html.
 
     The result's `verdict` is one line, and `bound_holds` is `None` for a model without a certificate. A broken bound
     and a blow-up are results, not exceptions.
@@ -45,7 +46,7 @@ def validate(
     if out is not None:
         operators.comm.on_root(lambda: require_writable_folder(Path(out)))
     transient = None if t_end is None else _compare_transients(fom, rom, u, t_end, steps)
-    result = judge(operators, rom, rom.report, transient, all_pairs)
+    result = validate_model(operators, rom, rom.report, transient, all_pairs)
     if out is not None:
         operators.comm.on_root(lambda: _write(Path(out), result, rom.report))
     return result

@@ -1,18 +1,23 @@
 """The reference for H1 and H2, with its proved remainder, and the bound that it gives any small model."""
 
-from .bound import Response, Scan, certify, scan
-from .options import METHODS, PROJECTIONS, Options, Pair
+from .bound import Certificate, certify
+from .h1 import H1
+from .h2 import H2
 from .reference import Reference, build_reference
 from .resolvent import Resolvent
-from .run import Certificate, NoJournal, Outcome, Progress, Record, Run
+from .run import NoJournal, Progress, Record, Run
 from .samples import (
+    Pairs,
     Samples,
     Sampling,
     SecondOrder,
     choose_samples,
     default_samples,
     fastest_rate,
-    rows_of,
+    pairs_with,
+    spread,
     with_conjugates,
 )
-from .spaces import spread
+from .solutions import Solutions
+from .tabulated import Response, Tabulated
+from .tolerance import Tolerance

@@ -22,7 +22,7 @@ from .._types import Array
 from ..engine import RowMatrix, ShiftedSolver
 from ..system import Operators
 
-# Lanczos approaches a norm from below. The bound's one assumption is that at this tolerance it is within this factor.
+# Lanczos approaches a norm from below. The bound assumes that at this tolerance it is within this factor.
 SVD_TOLERANCE = 2e-2
 SAFETY = 0.8
 # A point counts as covered up to this share of the distance at which its anchor's bound ends.
@@ -46,18 +46,17 @@ def upper_half(points: Array) -> Array:
 
 def _dynamic(E: RowMatrix) -> tuple[Array, Array]:
     """The diagonals of Π and Π'."""
-    ones = np.ones(E.layout.size)
-    return abs(E).transposed_times(ones) > 0, abs(E) @ ones > 0
+    return E.column_sums() > 0, E.row_sums() > 0
 
 
 def parts_that_matter(fom: Operators) -> tuple[int, int]:
     """The norms that bound the errors of x and of y as far as Q and N can see them. Collective."""
     if fom.is_linear:
         return WHOLE, WHOLE
-    (unknowns, equations), ones = _dynamic(fom.E), np.ones(fom.layout.size)
-    patterns = [fom.Q.envelope(), *(abs(N) for N in fom.N if N is not None)]
-    reads_others = fom.comm.any(sum(one.transposed_times(ones) for one in patterns)[~unknowns].any())  # type: ignore[index]
-    enters_others = fom.comm.any(sum(one @ ones for one in patterns)[~equations].any())  # type: ignore[index]
+    unknowns, equations = _dynamic(fom.E)
+    patterns = [fom.Q.envelope(), *filter(None, fom.N)]
+    reads_others = fom.layout.any(np.array([one.column_sums()[~unknowns] for one in patterns]))
+    enters_others = fom.layout.any(np.array([one.row_sums()[~equations] for one in patterns]))
     return WHOLE if reads_others else UNKNOWNS, WHOLE if enters_others else EQUATIONS
 
 
@@ -67,13 +66,12 @@ def measure(solver: ShiftedSolver) -> Sequence[float]:
     def norm(left: RowMatrix | None = None, right: RowMatrix | None = None) -> float:
         return solver.inverse_norm(SVD_TOLERANCE, left, right) / SAFETY
 
-    E, comm, whole = solver.E, solver.comm, 1 / (SAFETY * solver.beta(SVD_TOLERANCE))
-    rows, columns, values = E.entries()
-    norm_E = E.norm()
-    if not comm.any(((rows == columns) & (np.abs(values) >= 0.75 * norm_E)).sum() < E.layout.size):
+    E, whole = solver.E, 1 / (SAFETY * solver.beta(SVD_TOLERANCE))
+    (rows, columns, values), norm_E = E.entries(), E.norm()
+    if not E.layout.any(((rows == columns) & (np.abs(values) >= 0.75 * norm_E)).sum() < E.layout.size):
         return whole, norm_E * whole  # E is all but a multiple of the identity.
     masks = _dynamic(E)
-    if not comm.any(not np.all(masks)):
+    if not E.layout.any(~np.array(masks)):
         return whole, norm(right=E)
     unknowns, equations = (RowMatrix.diagonal(E.layout, mask) for mask in masks)
     return whole, max(norm(unknowns, E), norm(E, equations)), norm(left=unknowns), norm(right=equations)

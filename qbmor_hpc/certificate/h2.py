@@ -1,70 +1,67 @@
-"""The reference for H2, and the bound on its distance from the true H2.
+"""The reference for H2 at the pairs of samples.
 
-With x = x̂ + δ at the two samples and y = ŷ + e at their sum,
-
-    H2 - ŷᵀf̂ = eᵀf̂ + ŷᵀ(f - f̂) + eᵀ(f - f̂),        ŷᵀ(f - f̂) = g1ᵀδ1 + g2ᵀδ2 + ŷᵀQ(δ1 ⊗ δ2),
-
-where g1 = (Q(x̂2 ⊗ ·) + ½N_a)ᵀŷ and g2 likewise. x̂ and ŷ are cut to their principal components, and what
-that leaves out counts in δ and e. Of δ and e, only the rows that Q and N touch need a bound.
+x̂ and ŷ are cut to their principal components, and what that leaves out counts as their error. Of that error, only the
+rows that Q and N touch need a bound.
 """
 
-from __future__ import annotations
-
-from dataclasses import dataclass
+import functools
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import scipy.linalg as la
 
 from .._types import Array
-from ..engine import real_product
-from .norm_tables import Tables, matching_inputs, tabulate
-from .samples import Row, SecondOrder, batches, with_conjugates
-from .spaces import ROUNDING, Fit, Spaces
+from ..engine import Slices, real_product
+from ..system import is_linear
+from .expansion import Expansion
+from .samples import Pairs, SecondOrder, batches, pairs_with
+from .solutions import Solutions
+from .spaces import Fit
+from .tabulated import Response, Tabulated
+
+_NEAR_WORST = 0.01  # Sums whose remainder is this share of the largest are worth an anchor's attention.
 
 
-@dataclass(frozen=True, eq=False)
-class _States:
-    """At the samples and their conjugates: the moduli of x̂'s coordinates and of its unmatched input, and ‖δ‖."""
+class H2(Tabulated):
+    """The points are `Pairs`, and the values are at [partner, (a, b), output]. The spaces have about `accuracy`."""
 
-    sizes: Array
-    unmatched: Array
-    deltas: Array
+    name = "H2"
 
+    def __init__(self, solutions: Solutions, accuracy: float) -> None:
+        run, spaces, primal = solutions.run, solutions.spaces, solutions.primal
+        U_x, x_weights = run.engine.agreed(lambda: _components(primal, accuracy))
+        U_y, y_weights = run.engine.agreed(lambda: _components(spaces.dual.fit(spaces.dual_points), accuracy))
+        z, cut = _truncate(primal.z, U_x)
+        x_errors = primal.errors(spaces.betas.lower(run.samples, spaces.parts[0])) + cut
+        X, Y = spaces.primal.X.combine(U_x), spaces.dual.X.combine(U_y)
+        expansion = Expansion(run.engine, spaces.fom, X, Y, np.outer(x_weights, y_weights), z, x_errors)
 
-@dataclass(frozen=True, eq=False)
-class SecondReference:
-    """`values` holds H2 for each of this rank's rows. The rest is over all ranks."""
+        def expand(own: Sequence[Pairs]) -> Iterator[tuple[Array, Array]]:
+            for batch, sums, cuts in batches(own, min(spaces.dual.X.width + 1, 200) * run.fom.p):
+                dual = spaces.dual.fit(sums)
+                w, cut = _truncate(dual.z, U_y)
+                y_errors = dual.errors(spaces.betas.lower(sums, spaces.parts[1])) + cut
+                yield from map(expansion.at, batch, np.split(w, cuts, axis=1), np.split(y_errors, cuts))
 
-    values: list[Array]
-    scale: float
-    remainder: float
-    worst_sums: Array
+        pairs = run.engine.slices(range(len(run.samples))).map(functools.partial(pairs_with, run.samples))
+        both = pairs.map_together(expand)
+        self._remainders = both.map(lambda parts: parts[1])
+        super().__init__(pairs, both.map(lambda parts: parts[0]), self._remainders)
 
+    def worst_sums(self) -> Array:
+        least = _NEAR_WORST * self._remainders.max(np.max)
+        return np.concatenate(self.points.map(lambda pairs, own: pairs.sums[own > least], self._remainders).gathered())
 
-def second_reference(spaces: Spaces, primal: Fit, x_errors: Array, rows: list[Row], accuracy: float) -> SecondReference:
-    """`primal` and `x_errors` are the fit at the samples and its error bounds. Collective."""
-    fom, comm = spaces.fom, spaces.fom.comm
-    U_x, x_weights = comm.on_root(lambda: _components(primal, accuracy))
-    U_y, y_weights = comm.on_root(lambda: _components(spaces.dual.fit(spaces.dual_points), accuracy))
-    z, cut = _truncate(primal.z, U_x)
-    u, unmatched = comm.on_root(lambda: matching_inputs(z))
-    tables = tabulate(fom, spaces.primal.X @ U_x, u, spaces.dual.X @ U_y, np.outer(x_weights, y_weights))
-    second = SecondOrder(tables.Q, tables.N, z)
-    moduli = [with_conjugates(np.abs(part), axis=1) for part in (z, unmatched)]
-    states = _States(moduli[0], moduli[1], with_conjugates(x_errors + cut))
-    values, remainders = [], []
-    for batch, sums, cuts in batches(rows, min(spaces.dual.width + 1, 200) * fom.p):
-        dual = spaces.dual.fit(sums)
-        w, cut = _truncate(dual.z, U_y)
-        errors = dual.errors(spaces.betas.lower(sums, spaces.parts[1])) + cut
-        for row, w_row, e_row in zip(batch, np.split(w, cuts, axis=1), np.split(errors, cuts), strict=True):
-            values.append(second.h2(row, w_row))
-            remainders.append(_remainder(tables, row, states, np.abs(w_row), e_row))
-    scale = float(comm.max(max((np.abs(value).max() for value in values), default=0.0)))
-    remainder = float(comm.max(max((part.max() for part in remainders), default=0.0)))
-    worst = [row.sums[part > 0.01 * remainder] for row, part in zip(rows, remainders, strict=True)]
-    worst_sums = np.concatenate(comm.allgather(np.concatenate([np.zeros(0, dtype=complex), *worst])))
-    return SecondReference(values, scale, remainder, worst_sums)
+    def evaluate(self, response: Response) -> Slices[Array]:
+        model, r = response.model, response.model.order
+        second = SecondOrder(None if is_linear(model) else model.Q.reshape(r, r, r), model.N, response.states)
+
+        def values(own: Sequence[Pairs]) -> Iterator[Array]:
+            for batch, sums, cuts in batches(own, model.C.size):
+                duals = response.resolvent.solve(sums, model.C.T, transpose=True)
+                yield from map(second.h2, batch, np.split(duals, cuts, axis=1))
+
+        return self.points.map_together(values)
 
 
 def _components(fit: Fit, accuracy: float) -> tuple[Array, Array]:
@@ -81,30 +78,3 @@ def _truncate(z: Array, U: Array) -> tuple[Array, Array]:
     """The coordinates in the components U, and the length of what they leave out."""
     kept = real_product(U.T, z)
     return kept, np.linalg.norm(z - real_product(U, kept), axis=0)
-
-
-def _remainder(tables: Tables, row: Row, states: _States, w: Array, errors: Array) -> Array:
-    """The largest remainder over the channels, for each pair of the row.
-
-    `w` holds the moduli of ŷ's coordinates. Arrays here are at [partner, output, a, b], or broadcast to that.
-    """
-    z1, z2, w = states.sizes[:, row.i], states.sizes[:, row.partners].transpose(1, 0, 2), w.transpose(1, 2, 0)
-    u1, u2 = states.unmatched[:, row.i], states.unmatched[:, row.partners].transpose(1, 0, 2)
-    delta1, delta2 = states.deltas[row.i][:, None], states.deltas[row.partners][:, None, None, :]
-    e, y = errors[..., None, None], np.linalg.norm(w, axis=2)[..., None, None]
-
-    apart = (z1.T @ tables.f_Q + tables.f_N) @ z2 + (tables.f_N @ z1).T
-    joint = (z1.T @ tables.f_joint + u1.T @ tables.f_N) @ z2 + (tables.f_N @ z1).T @ u2
-    f = np.minimum(apart, joint)[:, None]
-    g_Q, g_N = w @ tables.g_Q.T, w @ tables.g_N.T
-    g1 = (g_Q @ z2)[:, :, None, :] + g_N[..., None]
-    g2 = (g_Q @ z1)[..., None] + g_N[:, :, None, :]
-    # Bounds on the norms of the matrices Q(x̂2 ⊗ ·) + ½N_a and Q(x̂1 ⊗ ·) + ½N_b.
-    slope1 = tables.norm_Q * (tables.peaks @ z2)[:, None, None, :] + tables.norm_N[:, None]
-    slope2 = tables.norm_Q * (tables.peaks @ z1)[:, None] + tables.norm_N
-    both = tables.norm_Q * delta1 * delta2
-    terms = slope1 * z1.sum(axis=0)[:, None] + slope2 * z2.sum(axis=1)[:, None, None, :]
-
-    of_dual = e * (f + slope1 * delta1 + slope2 * delta2 + both)
-    of_states = g1 * delta1 + g2 * delta2 + y * both
-    return (of_dual + of_states + ROUNDING * y * terms).max(axis=(1, 2, 3))

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Array
+from ..engine import Engine
 from ..system import Operators
 
 # Below this product of two components' weights, a crude bound on their ‖g‖ does no harm.
@@ -43,34 +44,33 @@ def matching_inputs(z: Array) -> tuple[Array, Array]:
     return u, (units - u.T @ flat).reshape(m, count, m)
 
 
-def tabulate(fom: Operators, X: Array, u: Array, Y: Array, weights: Array) -> Tables:
+def tabulate(engine: Engine, fom: Operators, X: Array, u: Array, Y: Array, weights: Array) -> Tables:
     """`weights` holds the product of the weights of X_j and Y_d, each relative to the first. Collective."""
-    comm, (k, d) = fom.comm, weights.shape
+    layout, (k, d), duals = fom.layout, weights.shape, engine.basis(fom.layout)
+    duals.append(Y)
     N, f_N, g_N, norm_N = np.zeros((fom.m, d, k)), np.zeros((fom.m, k)), np.zeros((fom.m, d)), np.zeros(fom.m)
-    halves = {a: (0.5 * matrix) @ X for a, matrix in enumerate(fom.N) if matrix is not None}
+    halves = {a: (matrix @ X) / 2 for a, matrix in enumerate(fom.N) if matrix is not None}
     for a, matrix in enumerate(fom.N):
         if matrix is not None:
-            N[a], f_N[a], norm_N[a] = 2 * comm.dot(Y, halves[a]), comm.norms(halves[a]), matrix.norm() / 2
-            g_N[a] = comm.norms(matrix.transposed_times(Y)) / 2
+            N[a], f_N[a], norm_N[a] = 2 * duals.inner(halves[a]), layout.norms(halves[a]), matrix.norm() / 2
+            g_N[a] = layout.norms(matrix.times(Y, transpose=True)) / 2
 
-    peaks = comm.max(np.maximum(X.max(axis=0, initial=0.0), -X.min(axis=0, initial=0.0)))
+    peaks = layout.max(np.abs(X))
     norm_Q = fom.Q.envelope().norm()
     f_Q, g_Q = np.zeros((k, k)), np.outer(norm_Q * peaks, np.ones(d))
     apart = np.abs(u) @ f_N
-    if not fom.Q.nonzeros:
-        return Tables(None, N, f_Q, apart + apart.T, f_N, g_Q, g_N, peaks, norm_Q, norm_N)
-    Q, f_joint = np.zeros((d, k, k)), np.zeros((k, k))
-    for j in range(k):
-        matrix, upto = fom.Q.matrix(X[:, j]), slice(j + 1)
-        product = matrix @ X[:, upto]
-        Q[:, j, upto] = Q[:, upto, j] = comm.dot(Y, product)
-        f_Q[j, upto] = f_Q[upto, j] = comm.norms(product)
+    Q, f_joint = np.zeros((d, k, k)), apart + apart.T
+    for j, product in enumerate(fom.Q.products(X) if fom.Q.nonzeros else ()):
+        upto = slice(j + 1)
+        Q[:, j, upto] = Q[:, upto, j] = duals.inner(product)
+        f_Q[j, upto] = f_Q[upto, j] = layout.norms(product)
         f_joint[j, upto] = f_joint[upto, j] = f_Q[j, upto] + apart[j, upto] + apart[upto, j]
         if leading := int((weights[j, 0] * weights[upto, 0] > _NEGLIGIBLE).sum() if d else 0):
             joint = product[:, :leading]
             for a, half in halves.items():
                 joint = joint + u[j, a] * half[:, :leading] + np.outer(half[:, j], u[:leading, a])
-            f_joint[j, :leading] = f_joint[:leading, j] = comm.norms(joint)
+            f_joint[j, :leading] = f_joint[:leading, j] = layout.norms(joint)
         if leading := int((weights[j] > _NEGLIGIBLE).sum()):
-            g_Q[j, :leading] = comm.norms(matrix.transposed_times(Y[:, :leading]))
-    return Tables(Q, N, f_Q, f_joint, f_N, g_Q, g_N, peaks, norm_Q, norm_N)
+            g_Q[j, :leading] = layout.norms(fom.Q.apply(X[:, j], Y[:, :leading], transpose=True))
+    duals.close()
+    return Tables(Q if fom.Q.nonzeros else None, N, f_Q, f_joint, f_N, g_Q, g_N, peaks, norm_Q, norm_N)

@@ -11,7 +11,7 @@ import scipy.linalg as la
 from .._types import Array
 from ..engine import real_product
 
-_PANEL = 24
+_PANEL = 24  # Rows of a triangular solve between two matrix products.
 _TRUSTED_CORRECTION = 1e-7  # One step of refinement squares this.
 
 

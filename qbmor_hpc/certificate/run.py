@@ -1,4 +1,4 @@
-"""What a method is given, and what it gives back."""
+"""The model, solvers and samples of one reduction, and where its progress and its full-size work go."""
 
 from __future__ import annotations
 
@@ -8,8 +8,7 @@ from typing import Any, Protocol
 
 from .._types import Array
 from ..engine import Engine, Pencil
-from ..system import CandidateSummary, DenseModel, Iteration, Operators, PerFunction
-from .options import Options
+from ..system import Operators
 
 
 @dataclass(frozen=True)
@@ -57,10 +56,14 @@ class Run:
     engine: Engine
     pencil: Pencil
     samples: Array
-    options: Options
     journal: Journal
     notify: Callable[[Progress], None]
     scope: str = ""
+
+    @property
+    def centre(self) -> float:
+        """A real point amid the samples."""
+        return self.pencil.frequency or 1.0
 
     def remembered(self, key: Any, compute: Callable[[], Record]) -> Record:
         """The journal's record for `key`, computed and kept if there is none."""
@@ -69,33 +72,3 @@ class Run:
             record = compute()
             self.journal.keep(f"{self.scope}{key!r}", record)
         return record
-
-
-@dataclass(frozen=True)
-class Certificate:
-    """`bound` holds for the delivered model; `remainder` is the part of it that is not the error itself."""
-
-    bound: PerFunction
-    scale: PerFunction
-    tolerance: PerFunction
-    remainder: PerFunction
-
-    @property
-    def is_met(self) -> bool:
-        return all((self.bound[name] or 0.0) <= (self.tolerance[name] or 0.0) for name in self.bound)
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """A method's model. `bases` gives this rank's rows of V and W, and is collective."""
-
-    model: DenseModel
-    bases: Callable[[], tuple[Array, Array]]
-    projection: str
-    converged: bool
-    stop_reason: str
-    history: tuple[Iteration, ...] = ()
-    scale: PerFunction | None = None
-    certificate: Certificate | None = None
-    candidates: tuple[CandidateSummary, ...] = ()
-    warnings: tuple[str, ...] = ()

@@ -6,8 +6,8 @@ import argparse
 from pathlib import Path
 
 from ..api import reduce
-from ..certificate import METHODS, PROJECTIONS
 from ..engine import deferring_signals
+from ..methods import METHODS, PROJECTIONS
 from ..report import summary
 from .model_flags import add_model_arguments, model_from, say
 
@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--sample-file", metavar="F", help="one sample a line, such as 0.1+2j")
 
     add = parser.add_argument_group("the method").add_argument
-    add("--method", choices=METHODS, default="certified", help="default certified")
+    add("--method", choices=list(METHODS), default="certified", help="default certified")
     add("--projection", choices=PROJECTIONS, default="auto", help="default auto")
     add("--start", type=_points, metavar="S1[,S2]", help="classic: the first pair")
     add("--point", type=_points, action="append", metavar="S1[,S2]", help="points: a pair; may be repeated")

@@ -2,8 +2,7 @@
 
 from .doctor import diagnose
 from .linalg import (
-    BlockBasis,
-    Halo,
+    Basis,
     Job,
     Layout,
     Pencil,
@@ -11,11 +10,11 @@ from .linalg import (
     ShiftedSolver,
     krylov_block,
     peak_memory_mb,
+    real_columns,
     real_product,
     show_point,
-    triangular_factor,
 )
-from .parallel import Comm, as_comm, deferring_signals, launch, launcher_rank, stop_if_signalled, world
+from .parallel import Comm, Slices, as_comm, deferring_signals, launch, launcher_rank, stop_if_signalled, world
 from .petsc import TimeStepper, communicator_of, is_petsc, runtime, user_objects
 from .session import Engine, EngineChoice, distribute, one_thread, open_engine
 from .stage_solver import StageSolver

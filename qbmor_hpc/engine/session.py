@@ -4,18 +4,24 @@ from __future__ import annotations
 
 import os
 import time
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from .._errors import InputError
-from .linalg import Backend, Basis, BlockBasis, Layout, Meter, Pencil, RowMatrix
-from .parallel import Comm
-from .petsc import runtime
-from .scipy import ScipyBackend
+from .linalg import NEW_DIRECTION, Backend, Basis, Layout, Meter, Pencil, RowMatrix
+from .parallel import Comm, Slices
+from .petsc import BvBasis, DistributedLayout, PetscFactors, mat_product, runtime
+from .scipy import ArrayBasis, SuperLuFactors
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
+_BACKENDS = {
+    "petsc": Backend(PetscFactors, BvBasis, mat_product),
+    "scipy": Backend(SuperLuFactors, ArrayBasis, Layout.product),
+}
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -49,11 +55,11 @@ class EngineChoice:
 
 
 class Engine:
-    """Made by `open_engine`. What it hands out, or is given to `owner`, lives until that block ends."""
+    """Made by `open_engine`. What it hands out, or is given to `owner`, lives until that block ends. Collective."""
 
     def __init__(self, comm: Comm, choice: EngineChoice, owner: ExitStack) -> None:
         self.comm, self.name, self.meter = comm, choice.resolve(comm), Meter()
-        self.groups = comm.size // choice.group_size
+        self.backend, self.groups = _BACKENDS[self.name], comm.size // choice.group_size
         self.owner, self._group = owner, comm if self.groups == 1 else Comm()
         if 1 < choice.group_size < comm.size:
             self._group = Comm(comm.mpi.Split(comm.rank // choice.group_size))
@@ -61,24 +67,25 @@ class Engine:
 
     def pencil(self, E: RowMatrix, A: RowMatrix, frequency: float, rows_only: bool = False) -> Pencil:
         """Solvers for sE - A, equilibrated for |s| near `frequency`. Its `close` frees them early."""
-        backend: type[Backend] = ScipyBackend
-        if self.name == "petsc":
-            from .petsc import PetscBackend
-
-            backend = PetscBackend
-        pencil = Pencil(E, A, frequency, rows_only, self._group, backend, self.meter)
+        pencil = Pencil(E, A, frequency, rows_only, distribute(self._group, E.layout.n), self.backend, self.meter)
         self.owner.callback(pencil.close)
         return pencil
 
-    def basis(self, layout: Layout) -> Basis:
-        """An empty basis that grows a vector at a time."""
-        if self.name == "scipy":
-            return BlockBasis(layout)
-        from .petsc import SlepcBasis
+    def basis(self, layout: Layout, tolerance: float = NEW_DIRECTION) -> Basis:
+        """An empty basis, which drops directions below `tolerance`. Its `close` frees it early."""
+        return self.owner.enter_context(closing(self.backend.basis(layout.comm, layout.size, tolerance)))
 
-        basis = SlepcBasis(layout)
-        self.owner.callback(basis.close)
-        return basis
+    def assemble(self, matrices: Iterable[RowMatrix]) -> None:
+        """Prepare these for many products."""
+        for matrix in matrices:
+            matrix.assemble(self.backend.product, self.owner)
+
+    def slices(self, items: Sequence[T]) -> Slices[T]:
+        return Slices(self.comm, items[self.comm.rank :: self.comm.size])
+
+    def agreed(self, function: Callable[[], T]) -> T:
+        """One evaluation of a small dense result for all, so that rounding cannot send the ranks different ways."""
+        return self.comm.on_root(function)
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:
@@ -89,14 +96,14 @@ class Engine:
         self.meter.seconds[name] += time.perf_counter() - start
 
     def counts(self) -> dict[str, int]:
-        """The counts summed over the groups. Collective."""
+        """The counts summed over the groups."""
         tallies = self.comm.allgather(self.meter.counts)[:: self._group.size]
         return {kind: sum(tally[kind] for tally in tallies) for kind in self.meter.counts}
 
 
 def distribute(comm: Comm, n: int) -> Layout:
     """The layout of a model's `n` unknowns over the ranks of `comm`."""
-    return Layout(comm, n)
+    return Layout(comm, n) if comm.size == 1 else DistributedLayout(comm, n)
 
 
 def one_thread() -> AbstractContextManager[Any]:
@@ -109,7 +116,7 @@ def one_thread() -> AbstractContextManager[Any]:
 @contextmanager
 def open_engine(comm: Comm, choice: EngineChoice) -> Iterator[Engine]:
     """An engine for the length of a `with` block. Collective."""
-    with runtime.owning(comm) as owner:
+    with comm.owning() as owner:
         engine = Engine(comm, choice, owner)
         with one_thread():
             yield engine

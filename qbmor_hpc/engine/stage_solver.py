@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from .._types import Array
-from .linalg import Backend, RowMatrix
-from .scipy import ScipyBackend
+from .linalg import Factors, RowMatrix
 from .session import Engine
 
 
@@ -15,17 +14,13 @@ class StageSolver:
 
     def __init__(self, engine: Engine, E: RowMatrix) -> None:
         self._E, self._J, self._meter = E, E, engine.meter
-        self._kind: type[Backend] = ScipyBackend
-        if engine.name == "petsc":
-            from .petsc import PetscBackend
-
-            self._kind = PetscBackend
-        self._backends: dict[bool, Backend] = {}
+        self._kind = engine.backend.factors
+        self._factors: dict[bool, Factors] = {}
         engine.owner.callback(self.close)
 
     def close(self) -> None:
-        while self._backends:
-            self._backends.popitem()[1].close()
+        while self._factors:
+            self._factors.popitem()[1].close()
 
     def use(self, J: RowMatrix) -> None:
         self.close()
@@ -34,12 +29,12 @@ class StageSolver:
     def factor(self, s: complex) -> Callable[[Array], Array] | None:
         """A solver for one vector, real if s is; `None` if the matrix is singular."""
         real = s.imag == 0
-        if real not in self._backends:
-            self._backends[real] = self._kind(self._E, self._J, self._meter)
-        backend = self._backends[real]
+        if real not in self._factors:
+            self._factors[real] = self._kind(self._E, self._J, self._meter)
+        factors = self._factors[real]
 
         def solve(vector: Array) -> Array:
-            solution = backend.solve(vector[:, None], False)[:, 0]
+            solution = factors.solve(vector[:, None], False)[:, 0]
             return solution.real if real else solution
 
-        return solve if backend.factor(complex(s)) else None
+        return solve if factors.factor(complex(s)) else None

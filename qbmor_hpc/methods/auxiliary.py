@@ -2,44 +2,40 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from .._types import Array
-from ..certificate import Run
-from ..engine import real_product, triangular_factor
-from .bases import equally_wide
+from ..engine import real_product
+from .bases import Partners, equally_wide
 
 
-class Auxiliary:
+class Auxiliary(Partners):
     """The bases (V1, W1) or (V2, W2)."""
-
-    def __init__(self, run: Run) -> None:
-        self._fom = run.fom
-        self.V, self.W = run.engine.basis(run.fom.layout), run.engine.basis(run.fom.layout)
-
-    def add(self, x: Array, y: Array) -> int:
-        return self.V.add(x) + self.W.add(y)
 
     def deltas(self, points: Array, betas: Array, forcings: Array) -> Array:
         """Δ at [point, output, column], for right-hand sides at [:, point, column] or one block for all points."""
-        fom, comm = self._fom, self._fom.comm
-        V, W = equally_wide(comm, self.V.columns, self.W.columns)
-        EV, AV = fom.E @ V, fom.A @ V
-        E, A = comm.dot(W, EV), comm.dot(W, AV)
-        dual = self._residuals(points, fom.Ct, V, E.T, A.T, fom.E.transposed_times(W), fom.A.transposed_times(W))
-        primal = self._residuals(points, forcings, W, E, A, EV, AV)
+        fom = self._run.fom
+        with equally_wide(self._run, self.V, self.W):
+            dual, primal = self._residuals(points, fom.Ct, True), self._residuals(points, forcings, False)
         return dual[:, :, None] * primal[:, None] / betas[:, None, None]
 
-    def _residuals(self, points: Array, b: Array, W: Array, E: Array, A: Array, EV: Array, AV: Array) -> Array:
-        """‖b - G(s) V z‖ with Wᵀ(b - G(s) V z) = 0, at [point, column]."""
-        comm, count, columns = self._fom.comm, len(points), b.shape[-1]
-        tested = comm.sum(real_product(W.T, b))
+    def _residuals(self, points: Array, b: Array, transpose: bool) -> Array:
+        """‖b - G(s) V z‖ with Wᵀ(b - G(s) V z) = 0, at [point, column]; or the same for Gᵀ, W and V."""
+        fom, count, columns = self._run.fom, len(points), b.shape[-1]
+        V, W = (self.W.columns(), self.V) if transpose else (self.V.columns(), self.W)
+        both = np.hstack([fom.E.times(V, transpose), fom.A.times(V, transpose)])
+        E, A = np.hsplit(W.inner(both), 2)
+        tested = W.inner(b.reshape(len(b), math.prod(b.shape[1:]))).reshape(W.width, *b.shape[1:])
         tested = np.broadcast_to(tested if b.ndim == 3 else tested[:, None], (len(E), count, columns))
-        z = comm.on_root(lambda: np.stack([_solve(s * E - A, tested[:, k]) for k, s in enumerate(points)], axis=1))
-        weights, both = np.concatenate([-points[:, None] * z, z]), np.hstack([EV, AV])
+        z = self._run.engine.agreed(
+            lambda: np.stack([_solve(s * E - A, tested[:, k]) for k, s in enumerate(points)], axis=1)
+        )
+        weights = np.concatenate([-points[:, None] * z, z])
         if b.ndim == 3:
-            return comm.norms(b + real_product(both, weights))
-        R = triangular_factor(comm, np.hstack([b, both]))
+            return fom.layout.norms(b + real_product(both, weights))
+        R = W.triangular_factor(np.hstack([b, both]))
         return np.linalg.norm(R[:, None, :columns] + real_product(R[:, columns:], weights), axis=0)
 
 

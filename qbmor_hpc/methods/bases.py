@@ -1,39 +1,51 @@
-"""Partner bases V and W, and the model that they give. Collective."""
+"""Partner bases V and W of the paper's methods, and the model that they give. Collective."""
 
-from __future__ import annotations
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
 from .._types import Array
 from ..certificate import Run
-from ..engine import Comm
-from ..system import DenseModel, project
+from ..engine import Basis
+from ..system import Iteration, project
+from .outcome import Outcome
 
 
-def missing_columns(comm: Comm, narrow: Array, wide: Array) -> Array:
+def missing_columns(run: Run, narrow: Basis, wide: Basis) -> Array:
     """The directions of the wider orthonormal basis that are orthogonal to the narrower: as many as it lacks."""
-    overlap = comm.dot(narrow, wide)
-    if not len(overlap):
-        return wide
-    return wide @ comm.on_root(lambda: np.linalg.svd(overlap)[2][len(overlap) :].T)
+    if not narrow.width:
+        return wide.columns()
+    overlap = narrow.inner(wide)
+    return wide.combine(run.engine.agreed(lambda: np.linalg.svd(overlap)[2][len(overlap) :].T))
 
 
-def equally_wide(comm: Comm, V: Array, W: Array) -> tuple[Array, Array]:
-    """Widen the narrower basis with its partner's columns, which keeps every interpolation condition."""
-    if V.shape[1] < W.shape[1]:
-        return np.hstack([V, missing_columns(comm, V, W)]), W
-    return V, np.hstack([W, missing_columns(comm, W, V)]) if W.shape[1] < V.shape[1] else W
+@contextmanager
+def equally_wide(run: Run, V: Basis, W: Basis) -> Iterator[None]:
+    """Lend the narrower basis some of its partner's columns, which keeps every interpolation condition."""
+    narrow, wide = sorted((V, W), key=lambda basis: basis.width)
+    if (width := narrow.width) < wide.width:
+        narrow.append(missing_columns(run, narrow, wide))
+    yield
+    narrow.width = width
 
 
-def delivered_bases(run: Run, V: Array, W: Array) -> tuple[Array, Array]:
-    """For the paper's methods, where `auto` is two-sided."""
-    return (V, V) if projection_name(run) == "one-sided" else equally_wide(run.fom.comm, V, W)
+class Partners:
+    """V and W as they grow. For these methods, the projection `auto` is two-sided."""
 
+    def __init__(self, run: Run, projection: str) -> None:
+        self._run, self.projection = run, "two-sided" if projection == "auto" else projection
+        self.V, self.W = run.engine.basis(run.fom.layout), run.engine.basis(run.fom.layout)
 
-def projection_name(run: Run) -> str:
-    return "one-sided" if run.options.projection == "one-sided" else "two-sided"
+    @property
+    def order(self) -> int:
+        return self.V.width if self.projection == "one-sided" else max(self.V.width, self.W.width)
 
+    def extend(self, x: Array, y: Array) -> int:
+        return self.V.extend(x) + self.W.extend(y)
 
-def deliver(run: Run, V: Array, W: Array) -> DenseModel:
-    with run.engine.phase("projection"):
-        return project(run.fom, V, W)
+    def outcome(self, converged: bool, reason: str, history: Sequence[Iteration]) -> Outcome:
+        run, V, W = self._run, self.V, self.V if self.projection == "one-sided" else self.W
+        with run.engine.phase("projection"), equally_wide(run, V, W):
+            model, bases = project(run.fom, V, W), (V.columns(), W.columns())
+        return Outcome(model, lambda: bases, self.projection, converged, reason, tuple(history))

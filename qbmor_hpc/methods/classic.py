@@ -6,20 +6,22 @@ The argmaxes of Δ1(s) and Δ2(σ1, s) over the samples are the next pair.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._errors import InputError
 from .._limits import require_memory
 from .._types import Array
-from ..certificate import Outcome, Progress, Record, Run
+from ..certificate import Progress, Record, Run, Tolerance
 from ..engine import Job, ShiftedSolver
 from ..system import Iteration, PerFunction, transfer
 from .auxiliary import Auxiliary
-from .bases import deliver, delivered_bases, projection_name
+from .bases import Partners
+from .options import Options
+from .outcome import Outcome
 
-_SVD_TOLERANCE = 1e-6
+_SVD_TOLERANCE = 1e-6  # The paper's Δ has no safety factor, so β must be all but exact.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,21 +34,21 @@ class _Choice:
 
 
 class _Greedy:
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, projection: str) -> None:
         self._run, self._fom = run, run.fom
         size = 48 * run.fom.layout.size * len(run.samples) * run.fom.m
         require_memory(size, "--method classic, which keeps x(s) at every sample,", "use fewer samples or more ranks")
         record = run.remembered("states", self._solve_samples)
         self._betas, self._states = np.array(record.numbers), np.stack(record.blocks, axis=1)
         self.scale = max(float(np.abs(transfer.h1(run.fom, x)).max()) for x in record.blocks)
-        self._first, self._second = Auxiliary(run), Auxiliary(run)
-        self._V, self._W = run.engine.basis(run.fom.layout), run.engine.basis(run.fom.layout)
+        self._first, self._second = Auxiliary(run, "two-sided"), Auxiliary(run, "two-sided")
+        self.bases = Partners(run, projection)
 
     def start(self, s1: complex, s2: complex) -> tuple[_Choice, _Choice]:
         """With no bound to go by yet, the worst channel is the largest."""
         fom, pencil = self._fom, self._run.pencil
         x1, x2 = transfer.states(fom, pencil, (s1, s2))
-        first = _Choice(s1, x1, self._argmax(np.abs(fom.comm.dot(fom.Ct, x1)))[1])
+        first = _Choice(s1, x1, self._argmax(np.abs(fom.layout.inner(fom.Ct, x1)))[1])
         if fom.is_linear:
             return first, first
         h2 = transfer.h2(fom, x1, x2, pencil.solve(s1 + s2, fom.Ct, transpose=True))
@@ -63,12 +65,8 @@ class _Greedy:
         vectors = list(self._run.pencil.solve_each(problems))
         vectors[0][0] = first.x[:, [a]]
         for x, y in vectors:
-            self._V.add(x)
-            self._W.add(y)
-        return sum(bases.add(x, y) for bases, (x, y) in zip((self._first, self._second), vectors, strict=False))
-
-    def bases(self) -> tuple[Array, Array]:
-        return delivered_bases(self._run, self._V.columns, self._W.columns)
+            self.bases.extend(x, y)
+        return sum(bases.extend(x, y) for bases, (x, y) in zip((self._first, self._second), vectors, strict=False))
 
     def worst_first(self) -> tuple[float, _Choice]:
         return self._choose(self._first.deltas(self._run.samples, self._betas, self._fom.B))
@@ -89,7 +87,7 @@ class _Greedy:
 
     def _argmax(self, values: Array) -> tuple[float, tuple[int, ...]]:
         place = tuple(map(int, np.unravel_index(values.argmax(), values.shape)))
-        return self._fom.comm.argmax(float(values[place]), place)
+        return self._run.engine.agreed(lambda: (float(values[place]), place))
 
     def _solve_samples(self) -> Record:
         """One factorisation gives both x(s) and β(s)."""
@@ -104,36 +102,39 @@ def _beta(solver: ShiftedSolver) -> float:
     return solver.original_beta(_SVD_TOLERANCE)
 
 
-def classic(run: Run) -> Outcome:
-    options, linear = run.options, run.fom.is_linear
+def classic_tolerance(tolerance: Tolerance, h1_scale: float) -> float:
+    """For Δ1 + Δ2."""
+    return tolerance.atol or tolerance.rtol * h1_scale
+
+
+def classic(run: Run, options: Options) -> Outcome:
+    goal, linear = options.goal, run.fom.is_linear
     history: list[Iteration] = []
     with run.engine.phase("samples"):
-        greedy = _Greedy(run)
-    tolerance = options.atol or options.rtol * greedy.scale
+        greedy = _Greedy(run, options.projection)
+    bases, tolerance = greedy.bases, classic_tolerance(goal.tolerance, greedy.scale)
     with run.engine.phase("greedy"):
         first, second = greedy.start(*(options.start or (complex(run.samples[0]),) * 2))
-        converged, reason = False, ""
+        converged, reason, widths = False, "", (0, 0)
         while not reason:
             if not greedy.extend(first, second) and history:
                 reason = "stalled: the argmax of the bounds adds no new direction"
-            elif (bases := greedy.bases())[0].shape[1] > options.order_limit:
-                reason = f"the next iteration would pass order {options.order_limit}"
+            elif bases.order > goal.order_limit():
+                reason = f"the next iteration would pass order {goal.order_limit()}"
             else:
-                V, W = bases
-                added = (first.s,) if linear else (first.s, second.s)
+                widths, added = (bases.V.width, bases.W.width), (first.s,) if linear else (first.s, second.s)
                 delta2, second = (0.0, second) if linear else greedy.worst_second(first)
                 delta1, first = greedy.worst_first()
-                history.append(Iteration(added, V.shape[1], delta1, delta2))
-                state = f"iteration {len(history)}, order {V.shape[1]}"
+                history.append(Iteration(added, bases.order, delta1, delta2))
+                state = f"iteration {len(history)}, order {bases.order}"
                 run.notify(Progress("classic", state, delta1 + delta2, tolerance))
-                converged = delta1 + delta2 <= tolerance
-                if converged and options.order is None:
+                if goal.is_reached(converged := delta1 + delta2 <= tolerance):
                     reason = f"Δ1 + Δ2 = {delta1 + delta2:.2e} is within the tolerance {tolerance:.2e}"
-                elif len(history) == options.max_iterations:
+                elif len(history) == goal.max_iterations:
                     reason = f"stopped at the limit of {len(history)} iterations"
     if not history:
-        raise InputError(f"the first iteration of classic gives order {bases[0].shape[1]}; allow at least that")
-    if not converged and options.order is None:
+        raise InputError(f"the first iteration of classic gives order {bases.order}; allow at least that")
+    if not goal.accepts(converged):
         reason += f"; Δ1 + Δ2 = {delta1 + delta2:.2e} is above the tolerance {tolerance:.2e}"
-    scale = PerFunction(greedy.scale, None)
-    return Outcome(deliver(run, V, W), lambda: (V, W), projection_name(run), converged, reason, tuple(history), scale)
+    bases.V.width, bases.W.width = widths  # Without the vectors of an iteration that was given up.
+    return replace(bases.outcome(converged, reason, history), scale=PerFunction(greedy.scale, None))

@@ -7,14 +7,16 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from .._errors import PoleError, SolverError
-from ..certificate import Outcome, Run, build_reference, certify
+from ..certificate import Run, Tolerance, build_reference, certify
 from .certified import certified
-from .classic import classic
+from .classic import classic, classic_tolerance
 from .irka import irka
+from .options import Options
+from .outcome import Outcome
 from .points import points
 from .training import probe_candidates
 
-METHODS: dict[str, Callable[[Run], Outcome]] = {
+METHODS: dict[str, Callable[[Run, Options], Outcome]] = {
     "certified": functools.partial(certified, train=probe_candidates),
     "classic": classic,
     "irka": irka,
@@ -23,23 +25,22 @@ METHODS: dict[str, Callable[[Run], Outcome]] = {
 _SHARPER = 1e-3  # These models may be far more accurate than the tolerance, and their bound should show it.
 
 
-def run_method(run: Run) -> Outcome:
+def run_method(run: Run, options: Options) -> Outcome:
     """Collective."""
-    options = run.options
-    outcome = METHODS[options.method](run)
+    outcome, wanted = METHODS[options.method](run, options), options.goal.tolerance
     if outcome.certificate is not None or not options.certify:
         return outcome
     try:
         with run.engine.phase("reference"):
-            reference = build_reference(run, _SHARPER * options.rtol, _SHARPER * options.atol)
+            reference = build_reference(run, Tolerance(_SHARPER * wanted.rtol, _SHARPER * wanted.atol), wanted)
     except (PoleError, SolverError) as error:
         if isinstance(error, PoleError) and options.method != "classic":
             raise
         return replace(outcome, warnings=(*outcome.warnings, f"no bound can be proved: {error}"))
     with run.engine.phase("certificate"):
-        certificate = certify(reference, outcome.model, options)
+        certificate = certify(reference, outcome.model, wanted)
     if options.method == "classic":
-        tolerance = options.atol or options.rtol * (certificate.scale.h1 or 0.0)
+        tolerance = classic_tolerance(wanted, certificate.scale.h1 or 0.0)
         both = replace(certificate.tolerance, h1=tolerance, h2=None if run.fom.is_linear else tolerance)
         certificate, total = replace(certificate, tolerance=both), sum(b or 0.0 for b in certificate.bound.values())
         if outcome.converged and total > tolerance:

@@ -9,13 +9,14 @@ import scipy.linalg as la
 
 from .._errors import InputError
 from .._types import Array
-from ..certificate import Outcome, Progress, Run, fastest_rate
-from ..engine import BlockBasis
+from ..certificate import Progress, Run, fastest_rate
 from ..system import Iteration
-from .bases import deliver, delivered_bases, equally_wide, projection_name
+from .bases import Partners, equally_wide
+from .options import Options
+from .outcome import Outcome
 
-_DEFAULT_ORDER = 10
-_DEFAULT_ITERATIONS = 100
+_DEFAULT_ORDER = 10  # IRKA has no bound to choose an order by.
+_DEFAULT_ITERATIONS = 100  # It need not converge; pyMOR stops there too.
 _SETTLED = 1e-4  # The largest relative move of a point in the last iteration.
 
 
@@ -28,9 +29,9 @@ class _Shift:
     c: Array
 
 
-def irka(run: Run) -> Outcome:
-    fom, options = run.fom, run.options
-    order = min(options.order or _DEFAULT_ORDER, options.order_limit, fom.n)
+def irka(run: Run, options: Options) -> Outcome:
+    fom, goal = run.fom, options.goal
+    order = min(goal.fixed_order(_DEFAULT_ORDER), fom.n)
     count = order if fom.is_linear else order // 2  # Lemma 1 takes two vectors a point.
     if count == 0:
         raise InputError("--method irka gives a nonlinear model two vectors a point; use an order of at least 2")
@@ -39,20 +40,20 @@ def irka(run: Run) -> Outcome:
     shifts = [_Shift(complex(s), np.ones(fom.m), np.ones(fom.p)) for s in starts]
     history: list[Iteration] = []
     with run.engine.phase("irka"):
-        for iteration in range(1, (options.max_iterations or _DEFAULT_ITERATIONS) + 1):
-            previous, shifts = shifts, _mirrored_poles(run, *_linear_bases(run, shifts)) or shifts
+        for iteration in range(1, (goal.max_iterations or _DEFAULT_ITERATIONS) + 1):
+            previous, shifts = shifts, _mirrored_poles(run, shifts) or shifts
             move = max(_distance(previous, shifts), _distance(shifts, previous))
             run.notify(Progress("irka", f"iteration {iteration}", move, _SETTLED))
             if move <= _SETTLED:
                 break
-        V, W = delivered_bases(run, *(_linear_bases if fom.is_linear else _lemma_1)(run, shifts))
+        bases = (_linear_bases if fom.is_linear else _lemma_1)(run, shifts, options.projection)
     for shift in shifts:
         reached = (history[-1].order if history else 0) + (2 if shift.s.imag else 1) * (1 if fom.is_linear else 2)
-        history.append(Iteration((shift.s,), min(reached, V.shape[1]), None, None))
+        history.append(Iteration((shift.s,), min(reached, bases.order), None, None))
     reason = f"IRKA converged in {iteration} iterations"
     if move > _SETTLED:
         reason = f"IRKA did not converge: its points still moved by {move:.1e} in iteration {iteration}"
-    return Outcome(deliver(run, V, W), lambda: (V, W), projection_name(run), move <= _SETTLED, reason, tuple(history))
+    return bases.outcome(move <= _SETTLED, reason, history)
 
 
 def _tangents(run: Run, shifts: list[_Shift]) -> list[list[Array]]:
@@ -61,19 +62,20 @@ def _tangents(run: Run, shifts: list[_Shift]) -> list[list[Array]]:
     return list(run.pencil.solve_each((one.s, B @ one.b[:, None], Ct @ one.c[:, None]) for one in shifts))
 
 
-def _linear_bases(run: Run, shifts: list[_Shift]) -> tuple[Array, Array]:
-    V, W = BlockBasis(run.fom.layout), BlockBasis(run.fom.layout)
+def _linear_bases(run: Run, shifts: list[_Shift], projection: str) -> Partners:
+    bases = Partners(run, projection)
     for x, y in _tangents(run, shifts):
-        V.add(x)
-        W.add(y)
-    return V.columns, W.columns
+        bases.extend(x, y)
+    return bases
 
 
-def _mirrored_poles(run: Run, V: Array, W: Array) -> list[_Shift]:
-    fom, comm = run.fom, run.fom.comm
-    V, W = equally_wide(comm, V, W)
-    E, A, B, C = comm.dot(W, fom.E @ V), comm.dot(W, fom.A @ V), comm.dot(W, fom.B), comm.dot(fom.Ct, V)
-
+def _mirrored_poles(run: Run, shifts: list[_Shift]) -> list[_Shift]:
+    fom, bases = run.fom, _linear_bases(run, shifts, "two-sided")
+    with equally_wide(run, V := bases.V, W := bases.W):
+        columns = V.columns()
+        E, A, B, C = W.inner(fom.E @ columns), W.inner(fom.A @ columns), W.inner(fom.B), V.inner(fom.Ct).T
+    V.close()
+    W.close()
     # A singular E leaves huge poles in the small pencil, at whose mirror images the full one is all but singular.
     farthest = max(100 * np.abs(run.samples).max(), 10 * fastest_rate(fom))
 
@@ -86,22 +88,20 @@ def _mirrored_poles(run: Run, V: Array, W: Array) -> list[_Shift]:
             found.append(_Shift(s, left[:, k].conj() @ B, C @ right[:, k]))
         return sorted(found, key=lambda shift: abs(shift.s))
 
-    return comm.on_root(mirror)
+    return run.engine.agreed(mirror)
 
 
 def _distance(shifts: list[_Shift], others: list[_Shift]) -> float:
     return max(min(abs(one.s - other.s) for other in others) / abs(one.s) for one in shifts)
 
 
-def _lemma_1(run: Run, shifts: list[_Shift]) -> tuple[Array, Array]:
+def _lemma_1(run: Run, shifts: list[_Shift], projection: str) -> Partners:
     """V spans x(σ) and x2(σ, σ), and W spans y(2σ) and y2(σ, σ), along each shift's directions."""
-    fom = run.fom
-    V, W = run.engine.basis(fom.layout), run.engine.basis(fom.layout)
+    fom, bases = run.fom, Partners(run, projection)
     for shift, (x, _) in zip(shifts, _tangents(run, shifts), strict=True):
         bilinear = [(weight, N) for weight, N in zip(shift.b, fom.N, strict=True) if N is not None]
         f = fom.Q.apply(x[:, 0], x) + sum(weight * (N @ x) for weight, N in bilinear)
         ((x2, y),) = run.pencil.solve_each([(2 * shift.s, f, fom.Ct @ shift.c[:, None])])
-        g = fom.Q.apply(x[:, 0], y, True) + sum(weight / 2 * N.transposed_times(y) for weight, N in bilinear)
-        V.add(np.hstack([x, x2]))
-        W.add(np.hstack([y, run.pencil.solve(shift.s, g, transpose=True)]))
-    return V.columns, W.columns
+        g = fom.Q.apply(x[:, 0], y, True) + sum(weight / 2 * N.times(y, True) for weight, N in bilinear)
+        bases.extend(np.hstack([x, x2]), np.hstack([y, run.pencil.solve(shift.s, g, transpose=True)]))
+    return bases

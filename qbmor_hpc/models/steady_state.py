@@ -12,9 +12,9 @@ from .._types import Array
 from ..engine import Engine, RowMatrix
 from ..system import Operators, Quadratic
 
-_BACKWARD_ERROR, _LAST_UPDATE = 1e-13, 1e-5
-_NEWTON_ITERATIONS, _CONTINUATION_STEPS, _RELAXATION_STEPS = 12, 100, 200
-_SHORTEST_STRIDE = 1e-6
+_BACKWARD_ERROR, _LAST_UPDATE = 1e-13, 1e-5  # Newton squares the update, which leaves 1e-10.
+_NEWTON_ITERATIONS, _CONTINUATION_STEPS, _RELAXATION_STEPS = 12, 100, 200  # Several times what converging runs take.
+_SHORTEST_STRIDE = 1e-6  # A branch that needs shorter ones has a fold.
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ def shifted(fom: Operators, balance: Balance, x: Array) -> Operators:
     """`fom` around the solution x of `balance`, which holds its linear and its constant terms."""
     moved = np.column_stack([np.zeros_like(x) if N is None else N @ x for N in fom.N])
     note = f"shifted to the steady state, whose largest entry is {balance.size(x):.6g}"
-    y0 = fom.y0 + fom.comm.dot(fom.Ct, x)
+    y0 = fom.y0 + fom.layout.inner(fom.Ct, x)
     return replace(fom, A=balance.jacobian(x), B=fom.B + moved, y0=y0, notes=(*fom.notes, note))
 
 

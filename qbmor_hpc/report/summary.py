@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from ..engine import show_point
 from ..system import Report
 
-_MOST_ROWS = 24
+_MOST_ROWS = 24  # One screen.
 
 
 def summary(report: Report) -> str:

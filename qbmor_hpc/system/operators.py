@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -64,8 +64,16 @@ class Operators:
     def is_linear(self) -> bool:
         return self.Q.nonzeros == 0 and all(matrix is None for matrix in self.N)
 
-    def open_engine(self) -> AbstractContextManager[Engine]:
-        return open_engine(self.comm, self.engine)
+    @property
+    def matrices(self) -> list[RowMatrix]:
+        return list(filter(None, (self.E, self.A, *self.N, self.Q.gather)))
+
+    @contextmanager
+    def open_engine(self) -> Iterator[Engine]:
+        """An engine that has the model's matrices assembled."""
+        with open_engine(self.comm, self.engine) as engine:
+            engine.assemble(self.matrices)
+            yield engine
 
     def coupling(self, x: Array, a: int, block: Array, transpose: bool = False) -> Array:
         """(Q(x ⊗ ·) + ½ N_a), or its transpose, times a vector or a block."""

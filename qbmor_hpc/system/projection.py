@@ -8,22 +8,21 @@ import numpy as np
 
 from .._limits import require_memory
 from .._types import Array
+from ..engine import Basis
 from .operators import Operators
 from .reduced import DenseModel, is_linear
 
 
-def project(fom: Operators, V: Array, W: Array, leading: DenseModel | None = None) -> DenseModel:
+def project(fom: Operators, V: Basis, W: Basis, leading: DenseModel | None = None) -> DenseModel:
     """Collective. `leading`, the projection on the first columns of V and W, saves most of the work on Q."""
-    comm, r = fom.comm, V.shape[1]
-    V = np.ascontiguousarray(V)
-    N = [np.zeros((r, r)) if matrix is None else comm.dot(W, matrix @ V) for matrix in fom.N]
+    r, columns = V.width, V.columns()
     return DenseModel(
-        E=comm.dot(W, fom.E @ V),
-        A=comm.dot(W, fom.A @ V),
-        N=np.array(N),
-        Q=_project_quadratic(fom, V, W, leading) if fom.Q.nonzeros else _no_quadratic(r),
-        B=comm.dot(W, fom.B),
-        C=comm.dot(fom.Ct, V),
+        E=W.inner(fom.E @ columns),
+        A=W.inner(fom.A @ columns),
+        N=np.array([np.zeros((r, r)) if matrix is None else W.inner(matrix @ columns) for matrix in fom.N]),
+        Q=_project_quadratic(fom, columns, W, leading) if fom.Q.nonzeros else _no_quadratic(r),
+        B=W.inner(fom.B),
+        C=V.inner(fom.Ct).T,
         D=fom.D.copy(),
         y0=fom.y0.copy(),
         constant_input=fom.constant_input,
@@ -44,13 +43,13 @@ def _no_quadratic(r: int) -> Array:
     return np.broadcast_to(0.0, (r, r * r))
 
 
-def _project_quadratic(fom: Operators, V: Array, W: Array, leading: DenseModel | None) -> Array:
+def _project_quadratic(fom: Operators, V: Array, W: Basis, leading: DenseModel | None) -> Array:
     r, known = V.shape[1], 0 if leading is None else leading.order
     require_memory(24 * r**3, f"the quadratic term of order {r}", "lower --max-order or loosen the tolerance")
     Q = np.empty((r, r, r))
     if leading is not None:
         Q[:known, :known, :known] = leading.Q.reshape(known, known, known)
-        Q[known:, :known, :known] = fom.Q.forms(W[:, known:], V[:, :known])
-    for j in range(known, r):
-        Q[:, j, : j + 1] = Q[:, : j + 1, j] = fom.comm.dot(W, fom.Q.matrix(V[:, j]) @ V[:, : j + 1])
+        Q[known:, :known, :known] = fom.Q.forms(W.columns(known), V[:, :known])
+    for j, product in enumerate(fom.Q.products(V, known), known):
+        Q[:, j, : j + 1] = Q[:, : j + 1, j] = W.inner(product)
     return Q.reshape(r, r * r)

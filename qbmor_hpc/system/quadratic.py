@@ -3,32 +3,39 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Iterator
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._types import Array
-from ..engine import Halo, Layout, RowMatrix
+from ..engine import Layout, RowMatrix, real_columns, real_product
 
 
 class Quadratic:
     """Immutable, distributed by row. Methods are collective.
 
-    Q(u ⊗ ·) is a sparse matrix whose pattern is fixed and whose values are a sparse matrix times u.
+    Q(u ⊗ ·) is a sparse matrix whose pattern is fixed and whose values are a sparse matrix times u. The matrix `gather`
+    brings a rank the unknowns that its rows read, and one process needs none.
     """
 
     def __init__(self, layout: Layout, rows: Array, left: Array, right: Array, values: Array) -> None:
         """From entries of this rank's rows: `values` times x[left] x[right] adds to `rows`, all numbered globally."""
         self.layout = layout
-        self._halo = halo = Halo(layout, np.concatenate([left, right]))
-        left, right = halo.to_local(left), halo.to_local(right)
-        offsets = (rows.astype(np.int64) - layout.start) * halo.size
+        self._read, self.gather = layout.rows, None
+        if layout.comm.size > 1:
+            self._read = np.unique(np.concatenate([left, right])).astype(np.int64)
+            left, right = np.searchsorted(self._read, left), np.searchsorted(self._read, right)
+            picks = (np.ones(len(self._read)), self._read, np.arange(len(self._read) + 1))
+            self.gather = RowMatrix(layout, sp.csr_matrix(picks, shape=(len(self._read), layout.n)))
+        width = len(self._read)
+        offsets = (rows.astype(np.int64) - layout.start) * width
         places, position = np.unique(np.concatenate([offsets + left, offsets + right]), return_inverse=True)
         halves = (np.tile(values / 2, 2), (position, np.concatenate([right, left])))
-        self._weights = sp.csr_matrix(halves, shape=(len(places), halo.size))
+        self._weights = sp.csr_matrix(halves, shape=(len(places), width))
         self._weights.eliminate_zeros()
-        pattern = (np.ones(len(places), dtype=bool), np.divmod(places, max(halo.size, 1)))
-        self._pattern = sp.csr_matrix(pattern, shape=(layout.size, halo.size))
+        pattern = (np.ones(len(places), dtype=bool), np.divmod(places, max(width, 1)))
+        self._pattern = sp.csr_matrix(pattern, shape=(layout.size, width))
         self.nonzeros = int(layout.comm.sum(self._weights.nnz))
 
     @classmethod
@@ -39,42 +46,55 @@ class Quadratic:
     def entries(self) -> tuple[Array, Array, Array, Array]:
         """This rank's (i, j, k, value) of the symmetrised Q, numbered globally. Rank-local."""
         rows, left, right = self._indices()
-        left, right = (self._halo.to_global(index).astype(np.int64) for index in (left, right))
-        return rows + self.layout.start, left, right, self._weights.data
+        return rows + self.layout.start, self._read[left], self._read[right], self._weights.data
 
     def matrix(self, u: Array) -> RowMatrix:
         """Q(u ⊗ ·) for a real vector: half the Jacobian of Q(x ⊗ x) at u. Its pattern is the same for every u."""
-        return self._on_pattern(self._weights @ self._halo.extend(u))
+        return self._distributed(self._weights @ self._gathered(u))
 
     def apply(self, u: Array, block: Array, transpose: bool = False) -> Array:
         """Q(u ⊗ ·), or its transpose, times a vector or a block; both may be complex."""
-        product = self.matrix(u.real).times(block, transpose)
-        return product + 1j * self.matrix(u.imag).times(block, transpose) if np.iscomplexobj(u) else product
+        parts = [self._on_pattern(self._weights @ part) for part in real_columns(self._gathered(u))]
+        block = block if transpose else self._gathered(block)
+        product, *imaginary = (real_product(part.T if transpose else part, block) for part in parts)
+        product = product + 1j * imaginary[0] if imaginary else product
+        return self.gather.times(product, transpose) if transpose and self.gather else product
+
+    def products(self, V: Array, first: int = 0) -> Iterator[Array]:
+        """Q(V[:, j] ⊗ V[:, : j + 1]) for each j from `first` on, for a real V."""
+        V = np.ascontiguousarray(self._gathered(V))
+        return (self._on_pattern(self._weights @ V[:, j]) @ V[:, : j + 1] for j in range(first, V.shape[1]))
 
     def forms(self, W: Array, V: Array) -> Array:
         """W[:, d]ᵀ Q(V[:, j] ⊗ V[:, k]) at [d, j, k], by one sparse product for each column of W."""
-        extended, (rows, left, right) = self._halo.extend(V), self._indices()
+        read, (rows, left, right) = np.ascontiguousarray(self._gathered(V)), self._indices()
         result = np.empty((W.shape[1], V.shape[1], V.shape[1]))
         for index, w in enumerate(W.T):
-            form = sp.coo_matrix((w[rows] * self._weights.data, (left, right)), shape=(len(extended),) * 2)
-            result[index] = extended.T @ (form.tocsr() @ extended)
+            form = sp.coo_matrix((w[rows] * self._weights.data, (left, right)), shape=(len(read),) * 2)
+            result[index] = read.T @ (form.tocsr() @ read)
         return self.layout.comm.sum(result)
 
     def envelope(self) -> RowMatrix:
         """Σ_k |Q_ijk|: its norm q has ‖Q(u ⊗ v)‖₂ ≤ q ‖u‖∞ ‖v‖₂."""
-        return self._on_pattern(abs(self._weights) @ np.ones(self._halo.size))
+        return self._distributed(abs(self._weights) @ np.ones(len(self._read)))
 
     def scaled(self, rows: Array, columns: Array) -> Quadratic:
         """diag(rows) Q(D· ⊗ D·), with D = diag(columns)."""
-        (row, left, right), factors, weights = self._indices(), self._halo.extend(columns), self._weights
+        (row, left, right), factors, weights = self._indices(), self._gathered(columns), self._weights
         values = weights.data * rows[row] * factors[left] * factors[right]
         result = copy.copy(self)
         result._weights = sp.csr_matrix((values, weights.indices, weights.indptr), weights.shape)
         return result
 
-    def _on_pattern(self, values: Array) -> RowMatrix:
-        pattern = self._pattern
-        return RowMatrix(sp.csr_matrix((values, pattern.indices, pattern.indptr), pattern.shape), self._halo)
+    def _gathered(self, block: Array) -> Array:
+        return block if self.gather is None else self.gather @ block
+
+    def _on_pattern(self, values: Array) -> sp.csr_matrix:
+        return sp.csr_matrix((values, self._pattern.indices, self._pattern.indptr), self._pattern.shape)
+
+    def _distributed(self, values: Array) -> RowMatrix:
+        arrays = values, self._read[self._pattern.indices], self._pattern.indptr
+        return RowMatrix(self.layout, sp.csr_matrix(arrays, (self.layout.size, self.layout.n)))
 
     def _indices(self) -> tuple[Array, Array, Array]:
         counts = np.diff(self._weights.indptr)

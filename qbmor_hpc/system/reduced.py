@@ -13,7 +13,7 @@ from .transfer import as_point
 
 # A pole this far beyond ‖A‖/‖E‖ is an infinite one of a singular E, seen through rounding.
 _INFINITE_POLE = 1e13
-_STABILITY_MARGIN = 1e-8
+_STABILITY_MARGIN = 1e-8  # A double pole at 0 moves by √ε.
 
 
 @dataclass(frozen=True, eq=False, repr=False)

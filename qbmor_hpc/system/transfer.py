@@ -37,9 +37,9 @@ def states(fom: Operators, pencil: Pencil, points: Sequence[complex] | Array) ->
 
 def h1(fom: Operators, x: Array) -> Array:
     """H1, of shape (p, m), from x(s)."""
-    return fom.comm.dot(fom.Ct, x) + fom.D
+    return fom.layout.inner(fom.Ct, x) + fom.D
 
 
 def h2(fom: Operators, x1: Array, x2: Array, y: Array) -> Array:
     """H2, of shape (p, m, m), from x(s1), x(s2) and y(s1 + s2) = G(s1 + s2)⁻ᵀCᵀ."""
-    return fom.comm.dot(y, fom.forcings(x1, x2).reshape(len(y), fom.m**2)).reshape(fom.p, fom.m, fom.m)
+    return fom.layout.inner(y, fom.forcings(x1, x2).reshape(len(y), fom.m**2)).reshape(fom.p, fom.m, fom.m)

@@ -12,8 +12,8 @@ from ..system import DenseModel
 from .inputs import Signal, input_samples, plan
 from .integrators import DenseProblem, Gauge, Lsoda, March, Radau, state_limit
 
-_EVALUATIONS, _EVALUATIONS_A_LANDMARK = 40_000, 300
-_EVALUATIONS_A_RADAU_STEP = 8
+_EVALUATIONS, _EVALUATIONS_A_LANDMARK = 40_000, 300  # Well above what a model that stays bounded takes.
+_EVALUATIONS_A_RADAU_STEP = 8  # Three stages in each of two or three Newton iterations.
 
 
 def integrate_dense(

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._types import Array
-from ..engine import Engine, open_engine
+from ..engine import Engine
 from ..system import Operators
 from .inputs import Schedule, Signal, input_samples, plan
 from .integrators import Bdf, Gauge, March, Radau, SparseProblem, state_limit
@@ -19,7 +19,10 @@ def simulate_full(fom: Operators, signals: Sequence[Signal], times: Array, rtol:
     comm, schedule = fom.comm, plan(signals, fom.constant_input, float(times[-1]))
     direct = fom.y0 + input_samples(signals, fom.constant_input, times) @ fom.D.T
     # Time steps follow one another, so all ranks share each factorisation.
-    with open_engine(comm, replace(fom.engine, group_size=comm.size)) as engine, np.errstate(all="ignore"):
+    with (
+        replace(fom, engine=replace(fom.engine, group_size=comm.size)).open_engine() as engine,
+        np.errstate(all="ignore"),
+    ):
         expected = _linear_response(fom, schedule, engine)
         if not comm.any(expected.any()):
             return direct

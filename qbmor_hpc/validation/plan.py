@@ -17,7 +17,7 @@ from ..system import Operators
 _BUDGET_SECONDS = 150.0
 _SECONDS_A_POINT, _SECONDS_A_NONZERO = 1.5e-3, 1.2e-6
 _SECONDS_AN_INPUT, _SECONDS_A_PRODUCT = 4e-4, 1e-8
-_LEAST_GRID = 4
+_LEAST_GRID = 4  # Both ends of the band and two points within, whatever they cost.
 
 
 @dataclass(frozen=True)

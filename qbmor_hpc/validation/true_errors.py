@@ -15,7 +15,7 @@ import numpy as np
 from .._errors import PoleError
 from .._limits import require_memory
 from .._types import Array
-from ..engine import Pencil
+from ..engine import Engine, Pencil
 from ..system import DenseModel, Operators, transfer
 from .plan import Pair
 
@@ -36,10 +36,12 @@ class Measured:
         return np.abs(self.full - self.reduced).max(axis=(1, 2))
 
 
-def measure(fom: Operators, rom: DenseModel, pencil: Pencil, points: Array, pairs: Sequence[Pair]) -> Measured:
+def measure(
+    engine: Engine, fom: Operators, rom: DenseModel, pencil: Pencil, points: Array, pairs: Sequence[Pair]
+) -> Measured:
     """H1 at every point, and H2 at these pairs of them."""
     paired = {index for pair in pairs for index in (pair.i, pair.j)}
-    size = 16.0 * fom.m * (len(paired) * fom.n / fom.comm.size + 3 * len(points) * fom.p)
+    size = 16.0 * fom.m * (len(paired) * fom.layout.bounds[1] + (3 * len(points) + len(pairs) * fom.m) * fom.p)
     require_memory(size, "the validation", "use more nodes, or a model reduced with fewer channels or samples")
     full = np.full((len(points), fom.p, fom.m), np.nan, dtype=complex)
     reduced, states = full.copy(), {}
@@ -54,18 +56,22 @@ def measure(fom: Operators, rom: DenseModel, pencil: Pencil, points: Array, pair
         if pair.i in states and pair.j in states:
             total = sum(pair.of(points))
             by_sum[complex(total.real, abs(total.imag))].append((number, total.imag < 0))
-    errors, sizes = np.full((2, len(pairs)), np.nan)
+    values = {}
     for uses, y in zip(by_sum.values(), _solve_at(pencil, list(by_sum), fom.Ct, transpose=True), strict=True):
         if y is None:
             continue
         for number, mirrored in uses:
             pair = pairs[number]
             x2 = states[pair.j].conj() if pair.conjugate else states[pair.j]
-            value = transfer.h2(fom, states[pair.i], x2, y.conj() if mirrored else y)
-            if number % fom.comm.size == fom.comm.rank:
-                errors[number] = np.abs(value - _or_infinite(rom.h2, *pair.of(points))).max()
-            sizes[number] = np.abs(value).max()
-    return Measured(points, full, reduced, pairs, np.fmax.reduce(fom.comm.allgather(errors)), sizes)
+            values[number] = transfer.h2(fom, states[pair.i], x2, y.conj() if mirrored else y)
+
+    def error(number: int) -> float:
+        return np.abs(values[number] - _or_infinite(rom.h2, *pairs[number].of(points))).max()
+
+    errors, sizes = np.full((2, len(pairs)), np.nan)
+    errors[list(values)] = engine.slices(list(values)).map(error).gathered()
+    sizes[list(values)] = [np.abs(value).max() for value in values.values()]
+    return Measured(points, full, reduced, pairs, errors, sizes)
 
 
 def _solve_at(

@@ -17,7 +17,7 @@ from .record import H1Curve, H2Errors, Transient, Validation
 from .true_errors import Measured, measure
 
 _ROUNDING = 1e-13  # Of the scale: an excess this small is the measurement's own.
-_CHANNELS_KEPT = 4
+_CHANNELS_KEPT = 4  # More curves make the plot unreadable.
 
 
 def require_comparable(fom: Operators, rom: DenseModel, report: Report | None) -> None:
@@ -37,7 +37,7 @@ def require_comparable(fom: Operators, rom: DenseModel, report: Report | None) -
         raise InputError("the report's samples or bound are damaged; reduce the model again, or remove report.json")
 
 
-def judge(
+def validate_model(
     fom: Operators, rom: DenseModel, report: Report | None, transient: Transient | None, all_pairs: bool
 ) -> Validation:
     """Collective."""
@@ -48,8 +48,8 @@ def judge(
         others = plan.points_between(samples, fom)
         pencil = engine.pencil(fom.E, fom.A, transfer.typical_frequency(samples))
         pairs = [] if linear else plan.pairs_of_samples(samples, fom, rom.order, all_pairs)
-        at = measure(fom, rom, pencil, samples, pairs)
-        between = measure(fom, rom, pencil, others, [] if linear else plan.pairs_between(others, fom))
+        at = measure(engine, fom, rom, pencil, samples, pairs)
+        between = measure(engine, fom, rom, pencil, others, [] if linear else plan.pairs_between(others, fom))
     error, scale = _largest(at.h1_error, at.h2_error), _largest(np.abs(at.full), at.h2_size)
     if error.h1 is None:
         raise InputError("every sample of the report is a pole of this model; give the model that was reduced")

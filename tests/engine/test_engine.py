@@ -1,36 +1,17 @@
 import json
+import re
 import textwrap
 
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from support import HAS_PETSC, python, qbmor, refusal, rounding
+from support import HAS_PETSC, python, qbmor, refusal
 from truth import Truth, true_errors
 
 import qbmor_hpc as qb
-from qbmor_hpc.engine.linalg.basis import BlockBasis
-from qbmor_hpc.engine.linalg.layout import Layout
-from qbmor_hpc.engine.parallel.comm import Comm
 
 needs_petsc = pytest.mark.skipif(not HAS_PETSC, reason="PETSc is not installed")
 SMALL = ("burgers-2d", "--set", "side=12", "--band", 0.1, 30, "--samples", 6, "--quiet")
-
-
-@settings(max_examples=40)
-@given(st.integers(0, 2**32))
-def test_a_block_basis_stays_orthonormal_and_owns_up_to_what_it_drops(seed):
-    rng = np.random.default_rng(seed)
-    basis = BlockBasis(Layout(Comm(), 30), tolerance=10.0 ** rng.integers(-16, -6))
-    for _ in range(6):
-        block = rng.standard_normal((30, 7)) * 10.0 ** rng.uniform(-20, 0, 7) @ rng.standard_normal((7, 8))
-        block += basis.columns @ rng.standard_normal((basis.width, 8))
-        block /= np.linalg.norm(block, axis=0)
-        coordinates, left = basis.absorb(block)
-        assert np.abs(basis.columns.T @ basis.columns - np.eye(basis.width)).max(initial=0) < rounding(30)
-        assert (np.linalg.norm(block - basis.columns @ coordinates, axis=0) <= left + rounding(1)).all()
-        assert left.max() < 1e-5
 
 
 def test_a_quadratic_term_past_the_32_bit_limit_of_n_squared():
@@ -106,6 +87,37 @@ def test_an_unconverged_svd_is_no_bound(tmp_path):
 
 
 @needs_petsc
+@pytest.mark.builds
+def test_no_option_lets_lanczos_stop_short_of_the_norm():
+    script = """
+        import numpy as np, scipy.sparse as sp, qbmor_hpc as qb
+        from petsc4py import PETSc
+        from qbmor_hpc.certificate.beta import measure
+        fom = qb.QBSystem(A=sp.diags(-np.r_[1, np.linspace(2, 3, 899)]), B=np.ones(900), C=np.ones(900))._operators
+        for words in ("svd_ncv 2", "svd_tol 10", "svd_conv_abs", "svd_conv_maxit", "svd_smallest", "svd_mpd 1",
+                      "svd_type randomized", "svd_ncv 1 -qbmor_svd_type cross"):
+            PETSc.Options().clear()
+            PETSc.Options().insertString(f"-qbmor_{words} -qbmor_svd_max_it 3")
+            with fom.open_engine() as engine:
+                pencil = engine.pencil(fom.E, fom.A, 1.0)
+                G = -pencil.A.rows().diagonal()
+                print(pencil.scan([0.0], measure)[0][0] * G.min(), engine.meter.counts["solves"])
+    """
+    bounds, solves = np.loadtxt(python("-c", textwrap.dedent(script)).stdout.splitlines()).T
+    assert bounds == pytest.approx(1 / 0.8, rel=2e-2)
+    assert solves.min() >= 2 * 7
+
+
+@needs_petsc
+def test_petsc_and_slepc_do_the_distributed_work(tmp_path):
+    output = qbmor("reduce", *SMALL, "--out", tmp_path, "-log_view", ranks=2).stdout
+    stages = dict(re.findall(r"--- Event Stage \d+: qbmor (\w+)\n(.*?)(?=--- Event Stage)", output, re.DOTALL)[::-1])
+    for stage in ("reference", "candidates"):
+        events = set(re.findall(r"^(\w+) +\d+ ", stages[stage], re.MULTILINE))
+        assert {"MatMult", "VecScatterBegin", "SFBcastBegin", "BVDot", "BVMult", "BVOrthogonalize"} <= events
+
+
+@needs_petsc
 def test_log_view_has_a_stage_for_each_phase(tmp_path):
     output = qbmor("reduce", *SMALL, "--out", tmp_path, "-log_view").stdout
     assert all(f"qbmor {phase}" in output for phase in ("reference", "candidates", "certificate"))
@@ -121,9 +133,9 @@ def test_a_failure_on_one_rank_ends_the_job(tmp_path, fault, entry):
         from mpi4py import MPI
         import qbmor_hpc as qb
         from qbmor_hpc.cli.main import main
-        from qbmor_hpc.certificate.spaces.krylov_space import RichSpace
+        from qbmor_hpc.certificate.spaces.krylov_space import KrylovSpace
         if MPI.COMM_WORLD.rank == 1:
-            RichSpace.extend = lambda *_: {fault}
+            KrylovSpace.extend = lambda *_: {fault}
         sys.exit({entry})
     """
     done = python("-c", textwrap.dedent(script), "reduce", *SMALL, "--out", tmp_path, ranks=2, status=None, timeout=60)

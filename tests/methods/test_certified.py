@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.linalg
-from support import REFERENCE, qbmor
+from support import REFERENCE, qbmor, rounding
 from systems import random_matrices
 from truth import Truth, true_errors
 
@@ -120,7 +120,7 @@ def test_projection_and_order_are_obeyed_and_the_bases_give_the_model(projection
     fom = qb.load("burgers", n=100)
     rom, full = qb.reduce(fom, projection=projection, order=7, save_basis=True, **SAMPLES), Truth.of_fom(fom)
     assert (rom.report.projection, rom.order <= 7) == (projection, True)
-    assert pytest.approx(rom.A, abs=1e-9 * np.abs(rom.A).max()) == rom.W.T @ (full.A @ rom.V)
+    assert pytest.approx(rom.A, abs=rounding(100) * abs(full.A).max()) == rom.W.T @ (full.A @ rom.V)
     assert np.array_equal(rom.V, rom.W) == (projection == "one-sided")
 
 

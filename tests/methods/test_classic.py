@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 import scipy.io
-from support import REFERENCE, qbmor
+from support import REFERENCE, qbmor, rounding
 from systems import random_matrices
 from truth import Truth, true_errors
 
@@ -58,7 +58,9 @@ def test_several_channels_are_served_worst_first(engine):
     rom = qb.reduce(qb.QBSystem(**linear), method="classic", samples=samples, atol=1e-3, engine=engine)
     last = rom.report.history[-1]
     assert rom.report.converged and last.delta2 == 0 and len(last.points) == 1
-    assert true_errors(Truth.of_matrices(**linear), rom, samples, linear=True)["h1"] <= last.delta1 + 1e-12
+    assert true_errors(Truth.of_matrices(**linear), rom, samples, linear=True)["h1"] <= last.delta1 + rounding(
+        30, condition=5
+    )
 
 
 @pytest.fixture(scope="module")

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support import rounding
 from systems import random_matrices
 from truth import Truth
 
@@ -54,8 +55,8 @@ def test_transfer_functions_of_both_kinds_of_model_match_their_definitions(engin
     fom, full = qb.load(qb.QBSystem(**matrices), engine=engine), Truth.of_matrices(**matrices)
     rom = qb.reduce(fom, order=5, samples=[1.0, 2j])
     for model, truth in ((fom, full), (rom, Truth.of_rom(rom))):
-        assert_close(model.h1(1 + 2j), truth.h1(1 + 2j), 1e-11)
-        assert_close(model.h2(1 + 2j, 3.0), truth.h2(1 + 2j, 3.0), 1e-11)
+        assert_close(model.h1(1 + 2j), truth.h1(1 + 2j), rounding(12, condition=100))
+        assert_close(model.h2(1 + 2j, 3.0), truth.h2(1 + 2j, 3.0), rounding(12, condition=100))
 
 
 def test_irka_meets_the_conditions_for_a_best_h2_fit(engine):

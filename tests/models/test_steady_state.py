@@ -5,6 +5,8 @@ from support import python
 
 import qbmor_hpc as qb
 
+NEWTON = 1e-5**2  # It stops at a relative update of 1e-5, and converges quadratically.
+
 
 def scalar(engine, a, q, k):
     system = qb.QBSystem(A=[[a]], Q=[[q]], K=[k], B=[[1.0]], C=[[1.0]])
@@ -22,8 +24,8 @@ def offset(fom):
 def test_a_scalar_equation_is_shifted_to_its_root(engine, a, q, k, root):
     fom = scalar(engine, a, q, k)
     assert not fom.constant_input
-    assert offset(fom) == pytest.approx([root], rel=1e-10, abs=0)
-    assert fom.h1(0)[0, 0] == pytest.approx(-1 / (a + 2 * q * root), rel=1e-9)
+    assert offset(fom) == pytest.approx([root], rel=NEWTON, abs=0)
+    assert fom.h1(0)[0, 0] == pytest.approx(-1 / (a + 2 * q * root), rel=10 * NEWTON)
 
 
 @pytest.mark.parametrize(("a", "q", "k"), [(-1, 1, 1), (0, 0, 1), (0, 1, 1)])
@@ -51,7 +53,7 @@ if fom.comm.rank == 0:
 """
     v = brentq(lambda v: v * (v - 0.1) * (1 - v) - (0.5 * v + 0.05) / 2 + 0.05, 0, 0.2)
     printed = [float(word) for word in python("-c", script, ranks=ranks).stdout.split()]
-    assert printed == pytest.approx([v, (0.5 * v + 0.05) / 2], rel=1e-9)
+    assert printed == pytest.approx([v, (0.5 * v + 0.05) / 2], rel=10 * NEWTON)
 
 
 def test_a_continuum_of_steady_states_is_warned_of(engine):

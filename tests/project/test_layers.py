@@ -17,6 +17,7 @@ ORDER = {
     ("transient",): "inputs integrators",
     ("certificate",): "samples spaces",
     ("methods",): "certified training",
+    ("methods", "certified"): "evidence",
     ("formats",): "containers tables models results",
     ("models",): "builtin mesh",
 }
@@ -73,6 +74,15 @@ def test_no_modules_import_each_other():
 @pytest.mark.parametrize("library", ["petsc4py", "slepc4py", "mpi4py"])
 def test_the_engine_alone_imports(library):
     assert {module[0] for module in MODULES if library in libraries(module)} == {"engine"}
+
+
+def test_the_mathematics_sees_no_rank():
+    def words(module):
+        for node in nodes(module):
+            yield from (getattr(node, field, None) for field in ("attr", "arg", "name"))
+
+    inside = [module for module in MODULES if module[0] in ("certificate", "methods", "validation")]
+    assert {module: found for module in inside if (found := {"comm", "Comm", "rank", "mpi"} & {*words(module)})} == {}
 
 
 def test_importing_starts_nothing():

@@ -7,11 +7,12 @@ import dataclasses
 import inspect
 import json
 import operator
+import re
 import shutil
 
 import numpy as np
 import pytest
-from support import ROOT
+from support import ROOT, rounding
 from truth import Truth, true_errors
 
 import qbmor_hpc as qb
@@ -57,6 +58,12 @@ def test_the_public_interface_is_the_pinned_one(part):
     assert interface()[part] == json.loads((STORED / "interface.json").read_text())[part]
 
 
+@pytest.mark.parametrize("name", ["load", "reduce", "simulate", "validate", "QBSystem", "ReducedModel.save"])
+def test_help_gives_every_keyword(name):
+    function = operator.attrgetter(name)(qb)
+    assert set(inspect.signature(function).parameters) - {"self", *re.findall(r"\w+", function.__doc__)} == set()
+
+
 def test_a_stored_result_opens_whole():
     rom, stored = qb.load(STORED / "result/rom.npz"), json.loads((STORED / "result/report.json").read_text())
     assert (rom.report.order, dict(rom.report.bound), len(rom.report.history)) == (
@@ -75,7 +82,7 @@ def test_a_stored_result_opens_whole():
 def test_a_stored_export_opens_whole(name):
     stored, built = qb.load(STORED / name), qb.load("fitzhugh-nagumo", nodes=3)
     assert stored.constant_input
-    assert stored.h2(1j, 2.0) == pytest.approx(built.h2(1j, 2.0), rel=1e-12)
+    assert stored.h2(1j, 2.0) == pytest.approx(built.h2(1j, 2.0), rel=rounding(9, condition=20))
 
 
 @pytest.mark.builds

@@ -5,7 +5,7 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
-from support import ROOT, python, qbmor, refusal
+from support import ROOT, python, qbmor, refusal, rounding
 
 import qbmor_hpc as qb
 from qbmor_hpc.formats.results.report_file import write_report
@@ -13,6 +13,7 @@ from qbmor_hpc.system.record import Iteration, PerFunction, Report
 from qbmor_hpc.validation import plan as validation_plan
 
 N, ORDER, SAMPLES = 9, 4, (0.5, 0.1 + 1j, 0.1 - 3j, 0.1 + 5j, 2 + 9j)
+ROUNDING = rounding(20, condition=1e3)  # An error is the difference of two values that are far larger.
 
 
 def matrices(linear=False):
@@ -97,12 +98,12 @@ class Page(HTMLParser):
 def test_true_errors_are_those_of_dense_solves_at_every_pair():
     full = matrices()
     result = qb.validate(*models(full))
-    assert dict(result.error) == pytest.approx(dict(dense_errors(full)), rel=1e-10)
+    assert dict(result.error) == pytest.approx(dict(dense_errors(full)), rel=ROUNDING)
     assert (result.bound_holds, result.complete, result.pairs_checked) == (None, True, 15 + 10)
     pairs, small = result.h2_errors, truncated(full)
     for i, j, conjugate, error in zip(pairs.i, pairs.j, pairs.conjugate, pairs.error, strict=True):
         pair = result.samples[i], result.samples[j].conj() if conjugate else result.samples[j]
-        assert error == pytest.approx(np.abs(dense_h2(full, *pair) - dense_h2(small, *pair)).max(), rel=1e-10)
+        assert error == pytest.approx(np.abs(dense_h2(full, *pair) - dense_h2(small, *pair)).max(), rel=ROUNDING)
 
 
 @pytest.mark.parametrize("factors, broken", [((1.001, 1.001), ()), ((0.999, 2), ("h1",)), ((2, 0.999), ("h2",))])
@@ -187,7 +188,7 @@ for size in (1, 3):
     alone = qb.validate(*models(integrating(), samples=(1j, 2j, 0.5 + 3j)))
     path = os.pathsep.join([str(ROOT / "tests"), str(ROOT / "tests/validation"), os.environ.get("PYTHONPATH", ".")])
     printed = python("-c", script, ranks=3, env={"PYTHONPATH": path}).stdout.split()
-    assert list(map(float, printed)) == pytest.approx([10, alone.error.h2] * 2, rel=1e-10)
+    assert list(map(float, printed)) == pytest.approx([10, alone.error.h2] * 2, rel=ROUNDING)
 
 
 def test_two_ranks_measure_the_true_errors_and_write_an_offline_page(tmp_path):
@@ -196,7 +197,9 @@ def test_two_ranks_measure_the_true_errors_and_write_an_offline_page(tmp_path):
     simulation = ("--input", "sin(t)", "--input", "0.2", "--t-end", "0.5")
     done = qbmor(*command, *simulation, ranks=2)
     assert done.stdout.count("The bound holds") == 1
-    assert strict_json(tmp_path / "page/validation.json")["error"] == pytest.approx(dict(dense_errors(full)), rel=1e-10)
+    assert strict_json(tmp_path / "page/validation.json")["error"] == pytest.approx(
+        dict(dense_errors(full)), rel=ROUNDING
+    )
     page = Page(tmp_path / "page/index.html")
     sources = [attributes["src"] for _, attributes in page.tags if "src" in attributes]
     assert len(sources) == 6 and all(source.startswith("data:") for source in sources)

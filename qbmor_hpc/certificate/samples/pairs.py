@@ -1,4 +1,4 @@
-"""The pairs that the certificate covers, dealt out over the ranks, and H2 on them from small coordinates.
+"""The pairs that the certificate covers, and H2 on them from small coordinates.
 
 H2_ab(s1, s2) = H2_ba(s2, s1), and a real model's values at conjugate points are conjugate.
 So (s_i, s_j) and (s_i, conj s_j) with i ≤ j stand for all pairs.
@@ -6,19 +6,19 @@ So (s_i, s_j) and (s_i, conj s_j) with i ≤ j stand for all pairs.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..._types import Array
-from ...engine import Comm, real_product
+from ...engine import real_product
 
-_ENTRIES_AT_ONCE = 2**18
+_ENTRIES_AT_ONCE = 2**18  # 4 MB of complex numbers: large enough for BLAS, and near the cache.
 
 
 @dataclass(frozen=True, eq=False)
-class Row:
+class Pairs:
     """The pairs of sample `i` with `partners`, which number the samples followed by their conjugates."""
 
     i: int
@@ -30,33 +30,29 @@ def with_conjugates(values: Array, axis: int = 0) -> Array:
     return np.concatenate([values, values.conj()], axis=axis)
 
 
-def rows_of(samples: Array, comm: Comm) -> list[Row]:
-    """This rank's slice."""
-    both, rows = with_conjugates(samples), []
-    for i in range(comm.rank, len(samples), comm.size):
-        later = np.arange(i, len(samples))
-        partners = np.concatenate([later, len(samples) + later[samples[later].imag != 0]])
-        rows.append(Row(i, partners, samples[i] + both[partners]))
-    return rows
+def pairs_with(samples: Array, i: int) -> Pairs:
+    later = np.arange(i, len(samples))
+    partners = np.concatenate([later, len(samples) + later[samples[later].imag != 0]])
+    return Pairs(i, partners, samples[i] + with_conjugates(samples)[partners])
 
 
 def all_sums(samples: Array) -> Array:
-    return np.concatenate([row.sums for row in rows_of(samples, Comm())])
+    return np.concatenate([pairs_with(samples, i).sums for i in range(len(samples))])
 
 
-def batches(rows: list[Row], entries_per_pair: int) -> Iterator[tuple[list[Row], Array, Array]]:
-    """Groups of rows whose small solves go together: the rows, all their sums, and where each next row begins."""
-    batch: list[Row] = []
-    for row in rows:
-        batch.append(row)
+def batches(members: Sequence[Pairs], entries_per_pair: int) -> Iterator[tuple[list[Pairs], Array, Array]]:
+    """Groups whose small solves go together: the members, all their sums, and where each next member begins."""
+    batch: list[Pairs] = []
+    for pairs in members:
+        batch.append(pairs)
         lengths = np.cumsum([len(member.sums) for member in batch])
-        if lengths[-1] * entries_per_pair >= _ENTRIES_AT_ONCE or row is rows[-1]:
+        if lengths[-1] * entries_per_pair >= _ENTRIES_AT_ONCE or pairs is members[-1]:
             yield batch, np.concatenate([member.sums for member in batch]), lengths[:-1]
             batch = []
 
 
 class SecondOrder:
-    """f_ab = Q(x_a ⊗ x_b) + ½ (N_a x_b + N_b x_a) in small coordinates, for the states at the samples. Rank-local.
+    """f_ab = Q(x_a ⊗ x_b) + ½ (N_a x_b + N_b x_a) in small coordinates, for the states at the samples.
 
     Q is symmetric, at [d, j, k] or `None`; N is at [a, d, j]; and `states` at [j, sample, a].
     """
@@ -65,9 +61,9 @@ class SecondOrder:
         self._Q, self._N = Q, N if N.any() else None
         self._states, self._size = with_conjugates(states, axis=1), N.shape[1]
 
-    def forcing(self, row: Row) -> Array:
+    def forcing(self, pairs: Pairs) -> Array:
         """f at [partner, (a, b), d]."""
-        first, second = self._states[:, row.i], self._states[:, row.partners]
+        first, second = self._states[:, pairs.i], self._states[:, pairs.partners]
         (k, count, m), d = second.shape, self._size
         coupling = np.zeros((m, d, k), dtype=complex)
         if self._Q is not None:
@@ -80,6 +76,6 @@ class SecondOrder:
             f = f + (self._N @ first).transpose(2, 0, 1) / 2
         return f.reshape(count, m * m, d)
 
-    def h2(self, row: Row, duals: Array) -> Array:
+    def h2(self, pairs: Pairs, duals: Array) -> Array:
         """H2 at [partner, (a, b), output], from y(s1 + s2) at [d, partner, output]."""
-        return self.forcing(row) @ np.ascontiguousarray(duals.transpose(1, 0, 2))
+        return self.forcing(pairs) @ np.ascontiguousarray(duals.transpose(1, 0, 2))

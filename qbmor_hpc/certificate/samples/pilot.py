@@ -10,16 +10,16 @@ import numpy as np
 import scipy.linalg as la
 
 from ..._types import Array
-from ...engine import BlockBasis, Engine, Job, Pencil, ShiftedSolver, krylov_block
+from ...engine import Engine, Job, Pencil, ShiftedSolver, krylov_block
 from ...system import Operators
 
 _WHOLE_MODEL = 400  # Up to this size, the model is its own pilot.
-_UNEVEN = 2.0**24
-_STRIDE = 30.0
-_DEPTH, _MIXES = 4, 2
-_PEAK_ROUNDS, _PEAKS_A_ROUND = 4, 4
+_UNEVEN = 2.0**24  # Units further apart than this cost a plain projection most of its digits.
+_STRIDE = 30.0  # Between real shifts: a few Krylov vectors see the poles within a decade or so.
+_DEPTH, _MIXES = 4, 2  # Krylov steps, and mixtures of the channels: enough to place poles, not to match H1.
+_PEAK_ROUNDS, _PEAKS_A_ROUND = 4, 4  # Caps the factorisations that resonances may cost.
 _RELEVANT = 1e-4  # Of the largest contribution of a pole to H1.
-_LIGHT_DAMPING = 0.1
+_LIGHT_DAMPING = 0.1  # A narrower peak can hide between the default samples.
 _FLAT = 3e-3  # Of the largest change of H1 along the real axis.
 
 
@@ -49,20 +49,20 @@ class Spectrum:
 
 def fastest_rate(fom: Operators) -> float:
     """About the size of the largest pole: the largest ratio of a row of |A| to the same row of |E|."""
-    ones = np.ones(fom.layout.size)
-    mass, stiffness = abs(fom.E) @ ones, abs(fom.A) @ ones
-    return float(fom.comm.max((stiffness[mass > 0] / mass[mass > 0]).max(initial=0.0))) or 1.0
+    mass, stiffness = fom.E.row_sums(), fom.A.row_sums()
+    return float(fom.layout.max(stiffness[mass > 0] / mass[mass > 0])) or 1.0
 
 
 def survey(fom: Operators, engine: Engine) -> Spectrum:
     fastest = float(f"{fastest_rate(fom):.2g}")
     pencil = engine.pencil(fom.E, fom.A, fastest / 1000)
-    pilot = _Pilot(fom, pencil, fastest)
+    pilot = _Pilot(fom, engine, pencil, fastest)
     if fom.n <= _WHOLE_MODEL:
-        pilot.basis.add((fom.layout.rows[:, None] == np.arange(fom.n)).astype(float))
+        pilot.basis.extend((fom.layout.rows[:, None] == np.arange(fom.n)).astype(float))
         spectrum = pilot.spectrum()
     else:
         spectrum = pilot.explore()
+    pilot.basis.close()
     pencil.close()
     return spectrum
 
@@ -70,10 +70,10 @@ def survey(fom: Operators, engine: Engine) -> Spectrum:
 class _Pilot:
     """A one-sided model on primal and dual Krylov vectors."""
 
-    def __init__(self, fom: Operators, pencil: Pencil, fastest: float) -> None:
-        self._fom, self._pencil, self._fastest = fom, pencil, fastest
+    def __init__(self, fom: Operators, engine: Engine, pencil: Pencil, fastest: float) -> None:
+        self._fom, self._engine, self._pencil, self._fastest = fom, engine, pencil, fastest
         self._scaled = [pencil.rows[:, None] * fom.B, pencil.columns[:, None] * fom.Ct]
-        self.basis = BlockBasis(fom.layout, 1e-8)
+        self.basis = engine.basis(fom.layout, 1e-8)
         # Projecting the model as given keeps its symmetry or dissipation, unless its units are too uneven for that.
         as_given = fom.n > _WHOLE_MODEL and max(pencil.unevenness()) <= _UNEVEN
         self._units = (pencil.columns[:, None], pencil.rows[:, None]) if as_given else (1.0, 1.0)
@@ -101,17 +101,19 @@ class _Pilot:
         return spectrum
 
     def spectrum(self) -> Spectrum:
-        comm, V, pencil = self._fom.comm, self.basis.columns, self._pencil
-        V, W = V / self._units[0], V / self._units[1]
-        B, Ct = self._scaled
-        small = comm.dot(W, pencil.E @ V), comm.dot(W, pencil.A @ V), comm.dot(W, B), comm.dot(Ct, V)
-        return comm.on_root(lambda: Spectrum(*_dominant_poles(*small, self._fastest), _ceiling(self._on_real_axis)))
+        (right, left), (B, Ct), pencil = self._units, self._scaled, self._pencil
+        V = self.basis.columns() / right
+        small = [self.basis.inner(block / left) for block in (pencil.E @ V, pencil.A @ V, B)]
+        small.append(self.basis.inner(Ct / right).T)
+        return self._engine.agreed(
+            lambda: Spectrum(*_dominant_poles(self._fastest, *small), _ceiling(self._on_real_axis))
+        )
 
     def _visit(self, shifts: Sequence[complex], depth: int) -> list[Array]:
         """Returns H1 of the mixed channels at the shifts."""
         starts, values = [self._mixed(block) for block in self._scaled], []
         for value, (x, y) in self._pencil.run(Job(s, functools.partial(_chains, depth), starts) for s in shifts):
-            self.basis.add(np.hstack([self._units[0] * x, self._units[1] * y]))
+            self.basis.extend(np.hstack([self._units[0] * x, self._units[1] * y]))
             values.append(value)
         return values
 
@@ -119,17 +121,17 @@ class _Pilot:
         """A few combinations stand for many channels."""
         if block.shape[1] <= _MIXES:
             return block
-        lengths = self._fom.comm.norms(block).clip(1e-300)
+        lengths = self._fom.layout.norms(block).clip(1e-300)
         return block / lengths @ np.random.default_rng(0).standard_normal((block.shape[1], _MIXES))
 
 
 def _chains(depth: int, solver: ShiftedSolver, B: Array, Ct: Array) -> tuple[Array, list[Array]]:
     x = solver.solve(B)
     primal = np.hstack([x, krylov_block(solver, solver.E @ x, depth - 1, False)])
-    return solver.comm.dot(Ct, x), [primal, krylov_block(solver, Ct, depth // 2, True)]
+    return solver.layout.inner(Ct, x), [primal, krylov_block(solver, Ct, depth // 2, True)]
 
 
-def _dominant_poles(E: Array, A: Array, B: Array, C: Array, fastest: float) -> tuple[Array, Array, float]:
+def _dominant_poles(fastest: float, E: Array, A: Array, B: Array, C: Array) -> tuple[Array, Array, float]:
     """Poles at 0 and at infinity set no time scale, and are left out."""
     if not len(A):
         return np.zeros(0, dtype=complex), np.zeros((0, len(C), B.shape[1])), np.inf

@@ -8,18 +8,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._checks import require_count, require_number
 from ..._errors import InputError
 from ..._limits import MAX_SAMPLES, require_at_most
 from ..._types import Array
 from ...engine import Engine
 from ...system import Operators
-from ..options import require_count, require_number
 from .pilot import Spectrum, fastest_rate, survey
 
-_PER_DECADE, _FEWEST = 8, 20
+_PER_DECADE, _FEWEST = 8, 20  # A well-damped response changes little within an eighth of a decade.
 _MOST_PEAKS = {True: 150, False: 20}  # By whether the model is linear: H2 has a pair for every two samples.
 _ROLLED_OFF = 1e-2  # Of the peak of H1.
-_BELOW_SLOWEST, _ABOVE_FASTEST = 10.0, 3.0
+_BELOW_SLOWEST, _ABOVE_FASTEST = 10.0, 3.0  # That far from a real pole, |H1| is within 6% of its asymptote.
 _LEAST_SPAN = 1e3  # From the slowest pole: a nonlinear term stirs modes that H1 hardly shows.
 
 
@@ -55,6 +55,13 @@ class Sampling:
             require_at_most(require_count(self.count, "--samples"), MAX_SAMPLES, "--samples")
         if self.shift is not None and not (isinstance(self.shift, numbers.Real) and math.isfinite(self.shift)):
             raise InputError(f"--shift must be a finite real number, not {self.shift!r}")
+
+
+def spread(points: Array, count: int) -> Array:
+    """At most `count` of the points, evenly through them in order of size."""
+    points = np.unique(points)
+    points = points[np.argsort(np.abs(points), kind="stable")]
+    return points[np.unique(np.linspace(0, len(points) - 1, min(count, len(points))).round().astype(int))]
 
 
 def default_samples(fom: Operators, engine: Engine) -> Samples:

@@ -11,32 +11,25 @@ from ..._types import Array
 from ...engine import Job, ShiftedSolver, krylov_block
 from .. import beta
 from ..run import Progress, Record, Run
-from ..samples import all_sums
-from .krylov_space import RichSpace
-from .planning import Anchor, Need, plan_batch
+from ..samples import all_sums, spread
+from .krylov_space import KrylovSpace
+from .planning import Anchor, Shortfall, plan_batch
 
-_STEERING_POINTS = 240
-_NEAR_ROUNDING = 1e-11
-
-
-def spread(points: Array, count: int) -> Array:
-    """At most `count` of the points, evenly through them in order of size."""
-    points = np.unique(points)
-    points = points[np.argsort(np.abs(points), kind="stable")]
-    return points[np.unique(np.linspace(0, len(points) - 1, min(count, len(points))).round().astype(int))]
+_STEERING_POINTS = 240  # Of the thousands of sums. `also_steer_by` adds those that turn out worst.
+_NEAR_ROUNDING = 1e-11  # A backward error that stalls below this is the limit of the solver everywhere.
 
 
 class _Side:
-    """A space, and the points at which its error steers the choice of anchors. Used on rank 0."""
+    """A space, and the points at which its error steers the choice of anchors. Its state lives in `engine.agreed`."""
 
-    def __init__(self, space: RichSpace, points: Array, part: int) -> None:
+    def __init__(self, space: KrylovSpace, points: Array, part: int) -> None:
         self._part = part
         self.space, self.points = space, np.unique(beta.upper_half(points))
         self._attainable, self._backward, self._worst_columns = 0.0, np.zeros(0), np.zeros(0, dtype=int)
         self._tried: dict[complex, tuple[int, float]] = {}
         self._hopeless: set[complex] = set()
 
-    def need(self, betas: beta.BetaMap, accuracy: float) -> Need:
+    def shortfall(self, betas: beta.BetaMap, accuracy: float) -> Shortfall:
         fit = self.space.fit(self.points)
         sizes = np.where(fit.lengths.any(axis=0), fit.lengths.max(axis=0), fit.terms.max(axis=0).clip(1e-300))
         backward = fit.residual / fit.terms.clip(1e-300)
@@ -46,7 +39,7 @@ class _Side:
         excess = fit.residual / goal.clip(1e-300)
         excess[np.isin(self.points, list(self._hopeless))] = 0.0
         self._backward, self._worst_columns = backward, excess.argmax(axis=1)
-        return Need(self.points, fit, sizes, excess)
+        return Shortfall(self.points, fit, sizes, excess)
 
     def serve(self, point: complex) -> None:
         """Note that the residual at `point` starts a chain at that very point, which should all but remove it."""
@@ -69,9 +62,10 @@ class Spaces:
 
     def __init__(self, run: Run) -> None:
         self._run, self.fom = run, run.fom.equilibrated(run.pencil)
-        fom, samples, centre = self.fom, run.samples, run.pencil.frequency or 1.0
-        self.primal = RichSpace(fom.E, fom.A, fom.B, False, centre)
-        self.dual = RichSpace(fom.E, fom.A, fom.Ct, True, centre)
+        fom, samples = self.fom, run.samples
+        run.engine.assemble(fom.matrices)
+        self.primal = KrylovSpace(run.engine, fom.E, fom.A, fom.B, False, run.centre)
+        self.dual = KrylovSpace(run.engine, fom.E, fom.A, fom.Ct, True, run.centre)
         self.betas, self.parts, self._count = beta.BetaMap(fom.E.norm()), beta.parts_that_matter(fom), 0
         sums = np.zeros(0, dtype=complex) if fom.is_linear else beta.upper_half(all_sums(samples))
         everywhere = np.concatenate([beta.upper_half(samples), sums])
@@ -91,7 +85,7 @@ class Spaces:
         """Until β has a bound everywhere, and the relative error bounds are within `accuracy` or at rounding level."""
         run = self._run
         while True:
-            batch, excess = self.fom.comm.on_root(lambda: self._plan(accuracy))
+            batch, excess = run.engine.agreed(lambda: self._plan(accuracy))
             if not batch:
                 return
             batch = self._without_recalled(batch)
@@ -99,7 +93,7 @@ class Spaces:
                 record = Record((anchor.point.real, anchor.point.imag, *numbers), blocks)
                 run.journal.keep(self._next_key(), record)
                 self._take(record)
-            state = f"{self._count} anchors, spaces {self.primal.width} and {self.dual.width}"
+            state = f"{self._count} anchors, spaces {self.primal.X.width} and {self.dual.X.width}"
             run.notify(Progress("reference", state, min(accuracy * max(excess, 1.0), 1.0), accuracy))
 
     def _next_key(self) -> str:
@@ -118,13 +112,13 @@ class Spaces:
         return []
 
     def _plan(self, accuracy: float) -> tuple[list[Anchor], float]:
-        needs = [side.need(self.betas, accuracy) for side in self._sides]
-        batch = plan_batch(self.betas, self._uncovered, needs)
+        shortfalls = [side.shortfall(self.betas, accuracy) for side in self._sides]
+        batch = plan_batch(self.betas, self._uncovered, shortfalls)
         for anchor in batch:
             for side, chain in zip(self._sides, anchor.chains, strict=True):
                 if chain is not None and chain.point == anchor.point:
                     side.serve(anchor.point)
-        return batch, max(float(need.excess.max()) for need in needs)
+        return batch, max(float(shortfall.excess.max()) for shortfall in shortfalls)
 
     def _job(self, anchor: Anchor) -> Job:
         starts = []

@@ -1,4 +1,4 @@
-"""A rich space for G(s) x = b, or for the transposed system, whose residuals cost nothing of size n."""
+"""A rational Krylov space for G(s) x = b, or for the transposed system, whose residuals cost nothing of size n."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._types import Array
-from ...engine import BlockBasis, RowMatrix, real_product
+from ...engine import Basis, Engine, RowMatrix
 from .least_squares import PencilFit
 
 # The relative rounding error allowed for in a product with a sparse matrix or a basis.
@@ -34,37 +34,28 @@ class Fit:
         return (self.residual + self.rounding) / beta[:, None]
 
 
-class RichSpace:
-    """Keeps [b, EX, AX] = P [R_b, R_E, R_A] with P orthonormal, so that ‖b - G(s) X z‖ is a small norm.
+class KrylovSpace:
+    """Keeps [b, EX, AX] = P [R_b, R_E, R_A] with X and P orthonormal, so that ‖b - G(s) X z‖ is a small norm.
 
     A Gram matrix in place of R would lose half the digits.
     """
 
-    def __init__(self, E: RowMatrix, A: RowMatrix, b: Array, transpose: bool, centre: float) -> None:
+    def __init__(self, engine: Engine, E: RowMatrix, A: RowMatrix, b: Array, transpose: bool, centre: float) -> None:
         self.transpose, self._b, self._centre = transpose, b, centre
         self._matrices, self._norms = (E, A), (E.norm(), A.norm())
-        self._basis, self._range = BlockBasis(E.layout, _WORTH_KEEPING), BlockBasis(E.layout, ROUNDING / 2)
-        self._b_lengths = E.layout.comm.norms(b)
+        self.X, self._range = engine.basis(E.layout, _WORTH_KEEPING), engine.basis(E.layout, ROUNDING / 2)
+        self._b_lengths = E.layout.norms(b)
         coordinates, left = self._range.absorb(b / np.where(self._b_lengths > 0, self._b_lengths, 1.0))
         self._R_b, self._b_left = coordinates * self._b_lengths, left * self._b_lengths
         self._R = [np.zeros((self._range.width, 0))] * 2
         self._left = [np.zeros(0)] * 2
         self._solver: PencilFit | None = None
 
-    @property
-    def X(self) -> Array:
-        """This rank's rows of the orthonormal basis."""
-        return self._basis.columns
-
-    @property
-    def width(self) -> int:
-        return self._basis.width
-
     def extend(self, vectors: Array) -> None:
         """Collective."""
-        if not (new := self._basis.add(vectors)):
+        if not (new := self.X.extend(vectors)):
             return
-        added = np.ascontiguousarray(self.X[:, -new:])
+        added = self.X.columns(self.X.width - new)
         for index, (matrix, norm) in enumerate(zip(self._matrices, self._norms, strict=True)):
             product = matrix.times(added, self.transpose)
             product /= norm or 1.0
@@ -93,13 +84,13 @@ class RichSpace:
 
     def residual(self, s: complex, z: Array, mix: Array) -> Array:
         """(b - G(s) X z) mix at full size, where z may date from when the space was narrower. Collective."""
-        x = real_product(self.X[:, : len(z)], z @ mix)
+        x = self.X.combine(z @ mix)
         E, A = self._matrices
         return self._b @ mix + A.times(x, self.transpose) - s * E.times(x, self.transpose)
 
-    def tested_with(self, Y: Array) -> tuple[Array, Array, Array]:
+    def projected_on(self, Y: Basis) -> tuple[Array, Array, Array]:
         """YᵀEX, YᵀAX and Yᵀb, up to what `Fit.rounding` allows for. Collective."""
-        overlap = self._range.comm.dot(Y, self._range.columns)
+        overlap = Y.inner(self._range)
         E, A, b = (overlap @ self._padded(R) for R in (*self._R, self._R_b))
         return E, A, b
 

@@ -13,8 +13,8 @@ from ..._types import Array
 from ...engine import real_product
 from ..resolvent import ShiftedSchur
 
-_SPARE_ROWS = 2
-_ENTRIES_AT_ONCE = 2**17
+_SPARE_ROWS = 2  # Inexact solves turn the range in a few more directions than theory does.
+_ENTRIES_AT_ONCE = 2**17  # 2 MB of complex numbers, so that the triangular solves stay in the cache.
 
 
 class PencilFit:

@@ -15,14 +15,14 @@ from ..._types import Array
 from ..beta import BetaMap
 from .krylov_space import Fit
 
-_DEEPEST = 6
-_MOST_TAKERS = 6
+_DEEPEST = 6  # Krylov steps at an anchor; further ones help its neighbourhood less than a new anchor would.
+_MOST_TAKERS = 6  # Anchors of one batch that add vectors, none of which knows of the others'.
 _DIGITS_PER_STEP = 1.5  # What a Krylov step gains near its anchor.
 _REACHES = (0.85, 0.75, 0.65, 0.55, 0.45)  # The share of a guessed radius that a plan relies on.
 
 
 @dataclass(frozen=True, eq=False)
-class Need:
+class Shortfall:
     """One side's state at the points that steer it. `excess` is its error over its goal, at [point, column]."""
 
     points: Array
@@ -48,17 +48,20 @@ class Anchor:
     chains: tuple[Chain | None, ...]
 
 
-def plan_batch(betas: BetaMap, uncovered: Array, needs: Sequence[Need]) -> list[Anchor]:
+def plan_batch(betas: BetaMap, uncovered: Array, shortfalls: Sequence[Shortfall]) -> list[Anchor]:
     """Anchors for β where it has no bound, then anchors where the errors would stay too large."""
     limit = int(np.clip(len(betas) // 2 * 2, 4, 32))
     for_beta = _cover(betas, uncovered, limit)
-    for_errors = _relieve(betas, needs, for_beta, min(limit, _MOST_TAKERS)) if len(betas) else []
+    for_errors = _relieve(betas, shortfalls, for_beta, min(limit, _MOST_TAKERS)) if len(betas) else []
     points = np.array(for_beta + for_errors)
-    # A long batch is for β. Few of its anchors take vectors, because each would not know of the others'.
+    # A long batch is for β.
     takers = np.unique(np.linspace(0, len(points) - 1, min(len(points), _MOST_TAKERS)).round().astype(int)).tolist()
     batch = []
     for index, s in enumerate(points):
-        chains = [_chain(need, points[takers], takers.index(index)) if index in takers else None for need in needs]
+        chains = [
+            _chain(shortfall, points[takers], takers.index(index)) if index in takers else None
+            for shortfall in shortfalls
+        ]
         if index < len(for_beta) or any(chains):
             batch.append(Anchor(complex(s), index < len(for_beta), tuple(chains)))
     return batch
@@ -88,10 +91,10 @@ def _sweep(uncovered: Array, radii: Array, limit: int) -> list[complex]:
     return chosen
 
 
-def _relieve(betas: BetaMap, needs: Sequence[Need], planned: list[complex], limit: int) -> list[complex]:
+def _relieve(betas: BetaMap, shortfalls: Sequence[Shortfall], planned: list[complex], limit: int) -> list[complex]:
     """The worst points, where each anchor is expected to damp the error about it like a rational filter."""
-    points = np.concatenate([need.points for need in needs])
-    excess = np.concatenate([need.excess.max(axis=1) for need in needs])
+    points = np.concatenate([shortfall.points for shortfall in shortfalls])
+    excess = np.concatenate([shortfall.excess.max(axis=1) for shortfall in shortfalls])
     chosen: list[complex] = []
     while len(planned) + len(chosen) < limit:
         expected = excess.copy()
@@ -104,14 +107,14 @@ def _relieve(betas: BetaMap, needs: Sequence[Need], planned: list[complex], limi
     return chosen
 
 
-def _chain(need: Need, anchors: Array, index: int) -> Chain | None:
+def _chain(shortfall: Shortfall, anchors: Array, index: int) -> Chain | None:
     """Serve the points that are nearer to this anchor than to the others of its batch."""
-    nearest = np.abs(need.points[:, None] - anchors).argmin(axis=1) == index
-    excess = np.where(nearest[:, None], need.excess, 0.0)
+    nearest = np.abs(shortfall.points[:, None] - anchors).argmin(axis=1) == index
+    excess = np.where(nearest[:, None], shortfall.excess, 0.0)
     worst = int(excess.max(axis=1).argmax())
     if excess[worst].max() <= 1:
         return None
-    mix = np.diag(1 / need.sizes)[:, excess.max(axis=0) > 1]
+    mix = np.diag(1 / shortfall.sizes)[:, excess.max(axis=0) > 1]
     wanted = math.ceil(math.log10(min(excess[worst].max(), 1e300)) / _DIGITS_PER_STEP) + 1
     depth = min(wanted, math.ceil(_DEEPEST / mix.shape[1] ** 0.4))  # Channels help each other.
-    return Chain(complex(need.points[worst]), need.fit.z[:, worst], mix, depth)
+    return Chain(complex(shortfall.points[worst]), shortfall.fit.z[:, worst], mix, depth)

@@ -24,7 +24,7 @@ from ..session import THREAD_VARIABLES, one_thread
 from ..versions import versions
 from .trial import trial_errors
 
-_SOLVE_TOLERANCE, _SVD_TOLERANCE = 1e-8, 1e-6
+_SOLVE_TOLERANCE, _SVD_TOLERANCE = 1e-8, 1e-6  # A hundred times what the trial asks of KSP and of SLEPc.
 _DEBIAN_PACKAGES = "python3-petsc4py-complex python3-slepc4py-complex openmpi-bin libopenblas0-pthread"
 
 

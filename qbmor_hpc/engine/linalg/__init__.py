@@ -1,9 +1,11 @@
 """What the other layers may ask for, whatever the back end: a matrix, a basis, a shifted solver, a norm."""
 
-from .basis import NEW_DIRECTION, Basis, BlockBasis, real_parts, triangular_factor
+from .backend import FEWEST_VECTORS, Backend, Factors, Lanczos, Operator
+from .basis import NEW_DIRECTION, Basis
+from .blocks import empty_like, real_columns, real_product
 from .krylov import krylov_block
-from .layout import Halo, Layout
-from .matrix import RowMatrix, real_product
+from .layout import Layout, Product
+from .matrix import RowMatrix
 from .meter import Meter, peak_memory_mb
 from .pencil import Job, Pencil
-from .solver import Backend, Lanczos, Operator, ShiftedSolver, show_point
+from .solver import ShiftedSolver, show_point

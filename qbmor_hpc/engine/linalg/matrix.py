@@ -1,33 +1,27 @@
-"""A real square sparse matrix distributed by row, for products with tall blocks.
-
-Products run on real row blocks, because a complex PETSc would store and multiply real data as complex.
-Matrices that are factorised or integrated become PETSc `Mat`s from these rows.
-"""
+"""A real sparse matrix distributed by row."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..._types import Array
-from .layout import Halo, Layout
-
-
-def real_product(matrix: Any, block: Array) -> Array:
-    """matrix @ block for a real matrix, dense or sparse, without making the matrix complex."""
-    if not np.iscomplexobj(block):
-        return matrix @ block
-    pairs = np.ascontiguousarray(block).reshape(len(block), int(np.prod(block.shape[1:]))).view(np.float64)
-    return np.ascontiguousarray(matrix @ pairs).view(np.complex128).reshape(matrix.shape[0], *block.shape[1:])
+from .layout import Layout, Product
 
 
 class RowMatrix:
-    """Immutable. `local` holds this rank's rows, with columns numbered by `halo`. Methods are collective."""
+    """Immutable. It stores this rank's rows and no PETSc object, so a model needs no closing. Methods are collective.
 
-    def __init__(self, local: sp.csr_matrix, halo: Halo) -> None:
-        self.local, self.halo, self.layout = local, halo, halo.layout
+    A product on PETSc runs on a `Mat`: the one that `assemble` keeps, or else one made for that product alone.
+    """
+
+    def __init__(self, layout: Layout, rows: sp.csr_matrix) -> None:
+        self.layout, self._rows = layout, rows
+        self._product: Product | None = None
 
     @classmethod
     def from_rows(cls, layout: Layout, rows: Any) -> RowMatrix:
@@ -35,15 +29,12 @@ class RowMatrix:
         rows = sp.csr_matrix(rows, dtype=np.float64, copy=True)
         rows.sum_duplicates()
         rows.eliminate_zeros()
-        halo = Halo(layout, rows.indices)
-        shape = (layout.size, halo.size)
-        return cls(sp.csr_matrix((rows.data, halo.to_local(rows.indices), rows.indptr), shape=shape), halo)
+        return cls(layout, rows)
 
     @classmethod
     def from_entries(cls, layout: Layout, rows: Array, columns: Array, values: Array) -> RowMatrix:
         """From entries of this rank's rows, numbered globally. Repeated entries add up."""
-        shape = (layout.size, layout.n)
-        return cls.from_rows(layout, sp.coo_matrix((values, (rows - layout.start, columns)), shape=shape))
+        return cls.from_rows(layout, sp.coo_matrix((values, (rows - layout.start, columns)), (layout.size, layout.n)))
 
     @classmethod
     def identity(cls, layout: Layout) -> RowMatrix:
@@ -54,35 +45,38 @@ class RowMatrix:
         return cls.from_entries(layout, layout.rows, layout.rows, values)
 
     def rows(self) -> sp.csr_matrix:
-        """This rank's rows with all n columns; shares its values. Rank-local."""
-        arrays = (self.local.data, self.halo.to_global(self.local.indices), self.local.indptr)
-        return sp.csr_matrix(arrays, shape=(self.layout.size, self.layout.n))
+        """This rank's rows with all n columns, not to be changed. Rank-local."""
+        return self._rows
 
     def entries(self) -> tuple[Array, Array, Array]:
         """Global rows, global columns and values of this rank's entries. Rank-local."""
-        rows = np.repeat(self.layout.rows, np.diff(self.local.indptr))
-        return rows, self.halo.to_global(self.local.indices).astype(np.int64), self.local.data
+        rows = self._rows
+        return np.repeat(self.layout.rows, np.diff(rows.indptr)), rows.indices.astype(np.int64), rows.data
 
     def nonzeros(self) -> int:
-        return int(self.layout.comm.sum(self.local.nnz))
+        return int(self.layout.comm.sum(self._rows.nnz))
 
-    def __matmul__(self, block: Array) -> Array:
-        return real_product(self.local, self.halo.extend(block))
+    def assemble(self, product: Callable[..., AbstractContextManager[Product]], owner: ExitStack) -> None:
+        """Keep a back end's form of the matrix until `owner` closes."""
+        if self._product is None:
+            self._product = owner.enter_context(product(self.layout, self._rows))
+            owner.callback(setattr, self, "_product", None)
 
-    def transposed_times(self, block: Array) -> Array:
-        return self.halo.fold(real_product(self.local.T, block))
+    def times(self, block: Array, transpose: bool = False) -> Array:
+        """The matrix or its transpose times a vector or a block, real or complex."""
+        with self.layout.product(self._rows) if self._product is None else nullcontext(self._product) as product:
+            return product(block, transpose)
 
-    def times(self, block: Array, transpose: bool) -> Array:
-        return self.transposed_times(block) if transpose else self @ block
+    __matmul__ = times
 
     def __add__(self, other: RowMatrix) -> RowMatrix:
-        return RowMatrix.from_rows(self.layout, self.rows() + other.rows())
+        return RowMatrix.from_rows(self.layout, self._rows + other._rows)
 
     def __rmul__(self, factor: float) -> RowMatrix:
-        return self._with_values(factor * self.local.data)
+        return self._with_values(factor * self._rows.data)
 
     def __abs__(self) -> RowMatrix:
-        return self._with_values(np.abs(self.local.data))
+        return self._with_values(np.abs(self._rows.data))
 
     def transposed(self) -> RowMatrix:
         rows, columns, values = self.entries()
@@ -90,14 +84,20 @@ class RowMatrix:
 
     def scaled(self, rows: Array, columns: Array) -> RowMatrix:
         """diag(rows) · matrix · diag(columns)."""
-        factors = np.repeat(rows, np.diff(self.local.indptr)) * self.halo.extend(columns)[self.local.indices]
-        return self._with_values(factors * self.local.data)
+        factors = np.repeat(rows, np.diff(self._rows.indptr)) * self.layout.take(columns, self._rows.indices)
+        return self._with_values(factors * self._rows.data)
+
+    def row_sums(self) -> Array:
+        """Of the entries' moduli. Rank-local."""
+        return np.asarray(abs(self)._rows.sum(axis=1)).ravel()
+
+    def column_sums(self) -> Array:
+        """Of the entries' moduli."""
+        return abs(self).times(np.ones(self.layout.size), transpose=True)
 
     def norm(self) -> float:
         """An upper bound on the 2-norm of the matrix and of its absolute value: √(‖·‖₁ ‖·‖∞)."""
-        size, ones = abs(self), np.ones(self.layout.size)
-        sums = [(size @ ones).max(initial=0.0), size.transposed_times(ones).max(initial=0.0)]
-        return float(np.sqrt(self.layout.comm.max(sums)).prod())
+        return float(np.sqrt(self.layout.max(np.column_stack([self.row_sums(), self.column_sums()]))).prod())
 
     def _with_values(self, values: Array) -> RowMatrix:
-        return RowMatrix(sp.csr_matrix((values, self.local.indices, self.local.indptr), self.local.shape), self.halo)
+        return RowMatrix(self.layout, sp.csr_matrix((values, self._rows.indices, self._rows.indptr), self._rows.shape))

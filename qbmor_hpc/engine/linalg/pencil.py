@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any, TypeVar
@@ -12,12 +13,12 @@ import numpy as np
 
 from ..._errors import InputError, PoleError
 from ..._types import Array
-from ..parallel import Comm
+from .backend import Backend
 from .equilibration import equilibrate
 from .layout import Layout
 from .matrix import RowMatrix
 from .meter import Meter
-from .solver import Backend, ShiftedSolver
+from .solver import ShiftedSolver
 
 T = TypeVar("T")
 
@@ -43,30 +44,32 @@ class Pencil:
         A: RowMatrix,
         frequency: float,
         rows_only: bool,
-        group: Comm,
-        backend: type[Backend],
+        group: Layout,
+        backend: Backend,
         meter: Meter,
     ) -> None:
         self.layout, self.frequency, self._meter = E.layout, frequency, meter
-        self.rows, self.columns = equilibrate(E, A, frequency, rows_only)
+        self.rows, self.columns = equilibrate(E, A, frequency, rows_only, backend)
         self.E, self.A = E.scaled(self.rows, self.columns), A.scaled(self.rows, self.columns)
-        self._comm, self._inner = E.layout.comm, Layout(group, E.layout.n)
-        self._groups = self._comm.size // group.size
-        self._own_group = self._comm.rank // group.size
+        self._comm, self._inner, self._owner = E.layout.comm, group, ExitStack()
+        self._groups, self._own_group = self._comm.size // group.comm.size, self._comm.rank // group.comm.size
         scaling = self._to_groups(self.rows), self._to_groups(self.columns)
         self._solver = ShiftedSolver(self._replicate(self.E), self._replicate(self.A), scaling, backend, meter)
+        for matrix in (self._solver.E, self._solver.A):
+            matrix.assemble(backend.product, self._owner)
 
     def unevenness(self) -> tuple[float, float]:
         """The largest ratio of two row factors, and of two column factors."""
-        factors = np.stack([self.rows, self.columns])
-        rows, columns = self._comm.max(factors.max(axis=1, initial=0.0)) * self._comm.max(
-            (1 / factors).max(axis=1, initial=0.0)
-        )
+        factors = np.column_stack([self.rows, self.columns])
+        rows, columns = self.layout.max(factors) * self.layout.max(1 / factors)
         return float(rows), float(columns)
+
+    def free_factors(self) -> None:
+        self._solver.close()
 
     def close(self) -> None:
         self._solver.close()
-        self._solver.s = complex("nan")
+        self._owner.close()
 
     def run(self, jobs: Iterable[Job]) -> Iterator[tuple[Any, list[Array]]]:
         """The results of the jobs in order. The groups take one job each at a time."""
@@ -79,7 +82,7 @@ class Pencil:
             results = self._comm.allgather((value, [block.shape[1] for block in blocks]))[:: self._inner.comm.size]
             for group, (value, widths) in enumerate(results[: len(wave)]):
                 own = blocks if group == self._own_group else [np.zeros((0, width)) for width in widths]
-                yield value, [self._from_group(block, group) for block in own]
+                yield value, [self._from_group(block) for block in own]
 
     def scan(self, points: Sequence[complex], measure: Callable[[ShiftedSolver], T]) -> list[T]:
         """`measure` at every point. Each group works through its slice without waiting for the others."""
@@ -138,31 +141,24 @@ class Pencil:
             "repeated equation, or for an unknown that is free up to a constant, such as a pressure"
         )
 
-    def _overlaps(self, group: int | None) -> list[slice]:
-        """For each rank, the rows here that it holds within its group; none for the ranks outside `group`."""
-        size = self._inner.comm.size
-        cuts = np.clip(self._inner.bounds - self.layout.start, 0, self.layout.size)
-        return [
-            slice(cuts[rank % size], cuts[rank % size + 1]) if group in (None, rank // size) else slice(0, 0)
-            for rank in range(self._comm.size)
-        ]
-
     def _to_groups(self, block: Array, group: int | None = None) -> Array:
-        return block if self._groups == 1 else self._comm.exchange([block[rows] for rows in self._overlaps(group)])
+        """The block in the layout of one group, or of each."""
+        rows = slice(self._inner.start, self._inner.stop) if group in (None, self._own_group) else slice(0)
+        return block if self._groups == 1 else self.layout.take(block, rows)
 
-    def _from_group(self, block: Array, group: int) -> Array:
+    def _from_group(self, block: Array) -> Array:
         block = block.astype(complex, copy=False)
-        if self._groups == 1:
-            return block
-        cuts = np.clip(self.layout.bounds[1:-1] - self._inner.start, 0, len(block))
-        return self._comm.exchange(np.split(block, cuts))
+        return block if self._groups == 1 else self.layout.scatter(block)
 
     def _replicate(self, matrix: RowMatrix) -> RowMatrix:
         if self._groups == 1:
             return matrix
-        pointers = matrix.local.indptr
-        ranges = [slice(pointers[rows.start], pointers[rows.stop]) for rows in self._overlaps(None)]
-        arrays = [self._comm.exchange([array[part] for part in ranges]) for array in matrix.entries()]
+        group, (rows, columns, values) = self._inner.comm, matrix.entries()
+        lengths = self._to_groups(np.diff(matrix.rows().indptr).astype(np.int64))
+        ends = np.cumsum([0, *group.allgather(lengths.sum())])
+        arrays = (
+            self.layout.take(array, slice(*ends[group.rank : group.rank + 2])) for array in (rows, columns, values)
+        )
         return RowMatrix.from_entries(self._inner, *arrays)
 
 

@@ -2,54 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Protocol
-
 import numpy as np
 
 from ..._errors import PoleError, SolverError
 from ..._types import Array
-from ..parallel import squared_norms
+from .backend import FEWEST_VECTORS, Backend, Lanczos
+from .blocks import squared_norms
 from .matrix import RowMatrix
 from .meter import Meter
 
-Operator = Callable[[Array], Array]
-
 _ROUNDING_LEVEL = 2e-15  # A backward error that refinement cannot improve by much.
-_ACCEPTABLE = 1e-11
+_ACCEPTABLE = 1e-11  # An iterative solver reaches this, and the bound counts what it leaves.
 _SINGULAR = 1e-14  # Past a condition number of 1e14, a solve has no digit to rely on.
-_REFINEMENTS = 60
+_REFINEMENTS = 60  # Enough for a rough iterative solver that gains a fifth of a digit each time.
 # (vectors, restarts): a short basis is cheapest, and a longer one separates clustered singular values.
-_LANCZOS = ((7, 4), (32, 8), (120, 200))
+_LANCZOS = ((FEWEST_VECTORS, 4), (32, 8), (120, 200))
 _DENSE_SIZE = 500  # Up to here, a cluster is cheaper to resolve on the whole inverse.
-
-
-@dataclass(frozen=True)
-class Lanczos:
-    tolerance: float
-    vectors: int
-    restarts: int
-
-
-class Backend(Protocol):
-    """A library's sparse solver and SVD. Its answers are checked by `ShiftedSolver`."""
-
-    def __init__(self, E: RowMatrix, A: RowMatrix, meter: Meter) -> None: ...
-
-    def factor(self, s: complex) -> bool:
-        """Prepare solves with G(s); false if it is singular."""
-
-    def solve(self, block: Array, transpose: bool) -> Array:
-        """G⁻¹ block, or G⁻ᵀ block (not conjugated)."""
-
-    def try_another_way(self, transpose: bool) -> bool:
-        """After a wrong answer, switch to a safer method; false if there is none."""
-
-    def norm(self, apply: Operator, adjoint: Operator, start: Array, lanczos: Lanczos) -> float | None:
-        """The largest singular value of an operator on blocks of complex columns; `None` if it did not converge."""
-
-    def close(self) -> None: ...
 
 
 def show_point(s: complex) -> str:
@@ -60,21 +28,23 @@ class ShiftedSolver:
     """One factorisation at a time of an equilibrated pencil. Collective over the group."""
 
     def __init__(
-        self, E: RowMatrix, A: RowMatrix, scaling: tuple[Array, Array], backend: type[Backend], meter: Meter
+        self, E: RowMatrix, A: RowMatrix, scaling: tuple[Array, Array], backend: Backend, meter: Meter
     ) -> None:
-        self.E, self.A, self.comm = E, A, E.layout.comm
+        self.E, self.A, self.layout, self.backend = E, A, E.layout, backend
         self.s = complex("nan")
         self._rows, self._columns = scaling
         self._norm_E, self._norm_A = E.norm(), A.norm()
-        self._backend, self._meter = backend(E, A, meter), meter
+        self._factors, self._meter = backend.factors(E, A, meter), meter
 
     def close(self) -> None:
-        self._backend.close()
+        """Free the factors. The next point makes new ones."""
+        self._factors.close()
+        self.s = complex("nan")
 
     def move_to(self, s: complex) -> None:
         if s != self.s:
             self.s = complex("nan")
-            if not self._backend.factor(s):
+            if not self._factors.factor(s):
                 raise _pole(s)
             self.s = complex(s)
 
@@ -84,7 +54,7 @@ class ShiftedSolver:
             solution, error, growth = self._refined(block, transpose)
             if error <= _ACCEPTABLE:
                 break
-            if not self._backend.try_another_way(transpose):
+            if not self._factors.try_another_way(transpose):
                 if not np.isfinite(error):
                     raise _pole(self.s)
                 raise SolverError(
@@ -104,7 +74,7 @@ class ShiftedSolver:
 
     def original_beta(self, tolerance: float) -> float:
         """σ_min(G(s)) of the pencil as it was given, approached from above."""
-        left, right = (RowMatrix.diagonal(self.E.layout, factors) for factors in (self._columns, self._rows))
+        left, right = (RowMatrix.diagonal(self.layout, factors) for factors in (self._columns, self._rows))
         return 1.0 / self.inverse_norm(tolerance, left, right)
 
     def inverse_norm(self, tolerance: float, left: RowMatrix | None = None, right: RowMatrix | None = None) -> float:
@@ -120,14 +90,17 @@ class ShiftedSolver:
             return times(right, self.solve(times(left, block.conj(), True), transpose=True), True).conj()
 
         self._meter.counts["svds"] += 1
-        layout, norm = self.E.layout, None
+        layout, norm = self.layout, None
         start = layout.noise(1) + 1j * layout.noise(2)
-        for vectors, restarts in _LANCZOS if layout.n > _DENSE_SIZE else _LANCZOS[:1]:
-            if norm is None and vectors + 2 < layout.n:
-                norm = self._backend.norm(apply, adjoint, start, Lanczos(tolerance, vectors, restarts))
+        with layout.comm.owning() as owner:
+            for matrix in filter(None, (left, right)):
+                matrix.assemble(self.backend.product, owner)
+            for vectors, restarts in _LANCZOS if layout.n > _DENSE_SIZE else _LANCZOS[:1]:
+                if norm is None and vectors + 2 < layout.n:
+                    norm = self._factors.norm(apply, adjoint, start, Lanczos(tolerance, vectors, restarts))
         if norm is None and layout.n <= _DENSE_SIZE:
             whole = layout.gather(apply((layout.rows[:, None] == np.arange(layout.n)).astype(float)))
-            norm = self.comm.on_root(lambda: float(np.linalg.norm(whole, 2)))
+            norm = layout.comm.on_root(lambda: float(np.linalg.norm(whole, 2)))
         if norm is None or not np.isfinite(norm):
             raise SolverError(
                 f"the SVD for β at s = {show_point(self.s)} did not converge, so no bound can be proved there; "
@@ -140,19 +113,21 @@ class ShiftedSolver:
 
     def _refined(self, block: Array, transpose: bool) -> tuple[Array, float, float]:
         """The solution, its backward error, and the condition number that its size shows."""
-        solution, best = self._backend.solve(block, transpose), np.inf
+        solution, best = self._factors.solve(block, transpose), np.inf
         for _ in range(_REFINEMENTS):
             with np.errstate(all="ignore"):
                 residual = self.E.times(solution, transpose)
                 residual *= -self.s
                 residual += self.A.times(solution, transpose)
                 residual += block
-                given, size, left = np.sqrt(self.comm.sum(np.array([*map(squared_norms, (block, solution, residual))])))
+                given, size, left = np.sqrt(
+                    self.layout.comm.sum(np.array([*map(squared_norms, (block, solution, residual))]))
+                )
                 error = float((left / (self._size() * size + given).clip(1e-300)).max())
                 growth = float((self._size() * size / given.clip(1e-300)).max())
             if not _ROUNDING_LEVEL < error <= 0.7 * best:
                 break
-            solution, best = solution + self._backend.solve(residual, transpose), error
+            solution, best = solution + self._factors.solve(residual, transpose), error
         return solution, error, growth
 
 

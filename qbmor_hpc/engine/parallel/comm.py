@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,13 +12,8 @@ from ..._errors import QbmorError
 from ..._types import Array
 
 T = TypeVar("T")
-Item = TypeVar("Item")
-
-
-def squared_norms(block: Array) -> Array:
-    """Of each column's rows on this rank."""
-    parts = (block.real, block.imag) if np.iscomplexobj(block) else (block,)
-    return np.sum([np.einsum("i...,i...->...", part, part) for part in parts], axis=0)
+# Objects that a rank failing alone must neither destroy nor leave to the garbage collector.
+_abandoned: list[Any] = []
 
 
 class Comm:
@@ -49,14 +45,6 @@ class Comm:
         """The largest of the ranks' values and its index. Ties go to the lowest index, whichever rank holds it."""
         return min(self.allgather((value, index)), key=lambda entry: (-entry[0], entry[1]))
 
-    def dot(self, left: Array, right: Array) -> Array:
-        """leftᵀ right (not conjugated) of two blocks distributed by row."""
-        return self.sum(left.T @ right)
-
-    def norms(self, block: Array) -> Array:
-        """The 2-norm of each column of a block distributed by row."""
-        return np.sqrt(self.sum(squared_norms(block)))
-
     def agree(self, function: Callable[[], T]) -> T:
         """Run `function` on each rank. A `QbmorError` on any of them is raised on all."""
         if self.size == 1:
@@ -76,27 +64,26 @@ class Comm:
         result: Any = self.agree(lambda: function() if self.rank == 0 else None)
         return self.broadcast(result)
 
-    def map(self, function: Callable[[Item], T], items: Sequence[Item]) -> list[T]:
-        """Deal the items out, apply the rank-local `function`, and give all ranks all results."""
-        shares = self.allgather(self.agree(lambda: [function(item) for item in items[self.rank :: self.size]]))
-        return [shares[index % self.size][index // self.size] for index in range(len(items))]
+    @contextmanager
+    def owning(self) -> Iterator[ExitStack]:
+        """An owner that closes its objects when the block ends, unless this rank may have failed alone.
 
-    def exchange(self, parts: Sequence[Array], received: Array | None = None) -> Array:
-        """Send `parts[r]` to rank r, and return what arrives, stacked in rank order.
-
-        All parts on all ranks have one dtype and one shape past the first axis.
-        `received` saves a round of messages where every rank knows how many rows each sends it.
+        Closing is collective, and would hang such a rank before it can abort the job.
         """
-        if self.size == 1:
-            return parts[0]
-        sent = np.array([len(part) for part in parts], dtype=np.int64)
-        if received is None:
-            received = np.empty_like(sent)
-            self.mpi.Alltoall(sent, received)
-        outgoing = np.ascontiguousarray(np.concatenate(parts))
-        incoming = np.empty((received.sum(), *outgoing.shape[1:]), dtype=outgoing.dtype)
-        width = int(np.prod(outgoing.shape[1:]))
-        self.mpi.Alltoallv([outgoing, sent * width], [incoming, received * width])
+        with ExitStack() as owner:
+            try:
+                yield owner
+            except BaseException as error:
+                if self.size > 1 and not isinstance(error, QbmorError):
+                    _abandoned.append(owner.pop_all())
+                raise
+
+    def exchange(self, parts: Sequence[Array]) -> Array:
+        """Send the vector `parts[r]` to rank r, and return what arrives, in rank order. For loading a model alone."""
+        sent, received = np.array([len(part) for part in parts], dtype=np.int64), np.empty(self.size, dtype=np.int64)
+        self.mpi.Alltoall(sent, received)
+        incoming = np.empty(received.sum(), dtype=parts[0].dtype)
+        self.mpi.Alltoallv([np.concatenate(parts), sent], [incoming, received])
         return incoming
 
     def _reduce(self, values: Any, operation: str) -> Any:

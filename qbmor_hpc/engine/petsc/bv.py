@@ -1,49 +1,106 @@
-"""A basis as a SLEPc `BV`, orthogonalised over all ranks."""
+"""A basis as a SLEPc `BV`.
 
-from __future__ import annotations
+A complex build holds two rows of a real column in each entry. The real part of the complex inner product is then the
+real one, and real coordinates combine the rows apart, so the basis takes no more memory than on a real build.
+"""
+
+from contextlib import ExitStack
+from typing import Any
 
 import numpy as np
 
 from ..._types import Array
-from ..linalg import NEW_DIRECTION, Layout, real_parts
-from .runtime import communicator, modules
+from ..linalg import Basis, empty_like, real_columns
+from .runtime import communicator, is_complex, modules
+
+_SPARE_COLUMNS = 8  # A BV fills all its memory when it is made, so it grows in small steps.
 
 
-class SlepcBasis:
-    """See `basis.Basis`. Owns its `BV` until `close`. Collective throughout."""
+class BvBasis(Basis):
+    """Owns its `BV` until `close`."""
 
-    def __init__(self, layout: Layout) -> None:
-        _, SLEPc = modules()
-        self._layout, self._width = layout, 0
-        self._bv = SLEPc.BV().create(communicator(layout.comm))
-        self._bv.setSizes((layout.size, layout.n), 8)
-        self._bv.setType(SLEPc.BV.Type.SVEC)
-        self._bv.setOrthogonalization(SLEPc.BV.OrthogType.CGS, SLEPc.BV.OrthogRefineType.ALWAYS)
+    _bv: Any = None
 
-    def close(self) -> None:
-        self._bv.destroy()
-
-    @property
-    def columns(self) -> Array:
-        block = np.empty((self._layout.size, self._width))
-        for index in range(self._width):
-            column = self._bv.getColumn(index)
-            block[:, index] = column.getArray(readonly=True).real
-            self._bv.restoreColumn(index, column)
+    def columns(self, start: int = 0) -> Array:
+        block = np.empty((self._rows, self.width - start), order="F")
+        _copy(self._bv, start, real_columns(block), into_bv=False)
         return block
 
-    def add(self, vectors: Array) -> int:
-        before = self._width
-        for vector in real_parts(self._layout.comm, vectors).T:
-            if self._width == self._layout.n:
-                break
-            if self._width == self._bv.getSizes()[1]:
-                self._bv.resize(2 * self._width, copy=True)
-            column = self._bv.getColumn(self._width)
-            column.setArray(vector)
-            self._bv.restoreColumn(self._width, column)
-            length, dependent = self._bv.orthogonalizeColumn(self._width)
-            if length > NEW_DIRECTION and not dependent:
-                self._bv.scaleColumn(self._width, 1.0 / length)
-                self._width += 1
-        return self._width - before
+    def inner(self, block: Any) -> Array:
+        width = block.width if isinstance(block, BvBasis) else block.shape[1]
+        products = np.zeros((self.width, width), dtype=complex if np.iscomplexobj(block) else float)
+        if products.size:
+            with self._comm.owning() as owner:
+                other = (
+                    block._active(width) if isinstance(block, BvBasis) else self._holding(real_columns(block), owner)
+                )
+                owner.callback((matrix := other.dot(self._active(self.width))).destroy)
+                products.view(float)[:] = matrix.getDenseArray().real
+        return products
+
+    def combine(self, coordinates: Array) -> Array:
+        block = empty_like(coordinates, self._rows)
+        if not coordinates.size:
+            return np.zeros_like(block)
+        with self._comm.owning() as owner:
+            work = self._create(self._rows, len(parts := real_columns(block)), owner)
+            work.mult(1.0, 0.0, self._active(len(coordinates)), _small(np.array(real_columns(coordinates)).T, owner))
+            _copy(work, 0, parts, into_bv=False)
+        return block
+
+    def append(self, block: Array) -> None:
+        width = self.width + block.shape[1]
+        if self._bv is None:
+            self._bv = self._create(self._rows, width + _SPARE_COLUMNS)
+        elif width > self._bv.getSizes()[1]:
+            self._bv.resize(width + max(_SPARE_COLUMNS, width // 8), copy=True)
+        _copy(self._bv, self.width, real_columns(block), into_bv=True)
+        self.width = width
+
+    def close(self) -> None:
+        if self._bv is not None:
+            self._bv.destroy()
+        self._bv, self.width = None, 0
+
+    def triangular_factor(self, block: Array) -> Array:
+        """SLEPc's TSQR merges the ranks' factors. On the block itself, a complex build takes four times as long."""
+        local = super().triangular_factor(block).astype(modules()[0].ScalarType, order="F")
+        with self._comm.owning() as owner:
+            stack, R = self._holding(list(local.T.view(float)), owner), _small(0 * local, owner)
+            stack.setOrthogonalization(block=modules()[1].BV.OrthogBlockType.TSQR)
+            stack.orthogonalize(R)
+            return np.triu(R.getDenseArray().real)
+
+    def _active(self, width: int) -> Any:
+        self._bv.setActiveColumns(0, width)
+        return self._bv
+
+    def _holding(self, columns: list[Array], owner: ExitStack) -> Any:
+        _copy(bv := self._create(len(columns[0]), len(columns), owner), 0, columns, into_bv=True)
+        return bv
+
+    def _create(self, rows: int, width: int, owner: ExitStack | None = None) -> Any:
+        """A BV of zeros for real columns. BLAS wants at least one row on each rank."""
+        bv = modules()[1].BV().create(communicator(self._comm))
+        if owner is not None:
+            owner.callback(bv.destroy)
+        bv.setSizes((max((rows + 1) // 2 if is_complex() else rows, 1), None), width)
+        bv.setType(bv.Type.SVEC)
+        return bv
+
+
+def _copy(bv: Any, first: int, columns: list[Array], into_bv: bool) -> None:
+    for index, column in enumerate(columns, first):
+        vector = bv.getColumn(index)
+        stored = vector.getArray().view(float)[: len(column)]
+        np.copyto(*((stored, column) if into_bv else (column, stored)))
+        del stored  # PETSc takes the array back when its last view goes.
+        bv.restoreColumn(index, vector)
+
+
+def _small(entries: Array, owner: ExitStack) -> Any:
+    """A dense `Mat` that every rank holds whole."""
+    PETSc, _ = modules()
+    array = np.asfortranarray(entries, dtype=PETSc.ScalarType)
+    owner.callback((matrix := PETSc.Mat().createDense(array.shape, array=array, comm=PETSc.COMM_SELF)).destroy)
+    return matrix

@@ -1,4 +1,4 @@
-"""The PETSc backend: shifted solves on a complex or a real build.
+"""Shifted solves on a complex or a real build.
 
 A real build solves a complex shift a + ib as the real system with the 2 × 2 blocks [[aE - A, -bE], [bE, aE - A]].
 Its transpose is G's conjugate transpose.
@@ -12,12 +12,13 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..._types import Array
 from ..linalg import Lanczos, Meter, Operator, RowMatrix
-from ..scipy import ScipyBackend
+from ..scipy import SuperLuFactors
 from .ksp import Ksp, direct_solver, user_chose_solver
 from .runtime import is_complex
 from .svd import largest_singular_value
 
-_SOLVES_MATTER, _SMALL_FRONT = 5000, 330
+_SOLVES_MATTER = 5000  # Below this many unknowns, any solver takes no time.
+_SMALL_FRONT = 330  # Past this bandwidth, slow factorisations outweigh the fast solves.
 
 
 def _has_small_fronts(E: RowMatrix, A: RowMatrix) -> bool:
@@ -74,16 +75,16 @@ class _Side:
         return np.ascontiguousarray(parts).view(complex)
 
 
-class PetscBackend:
-    """See `solver.Backend`. Collective over the group."""
+class PetscFactors:
+    """See `Factors`. Collective over the group."""
 
     def __init__(self, E: RowMatrix, A: RowMatrix, meter: Meter) -> None:
         self._E, self._A, self._meter = E, A, meter
         # SciPy's SuperLU pivots, and so serves a lone rank better than the LU of a PETSc without packages.
         bare = E.layout.comm.size == 1 and direct_solver(parallel=False) is None and not user_chose_solver()
         self._unpivoted = not bare and not user_chose_solver() and _has_small_fronts(E, A)
-        self._primal: _Side | ScipyBackend = (
-            ScipyBackend(E, A, meter) if bare else _Side(E, A, meter, "petsc" if self._unpivoted else None)
+        self._primal: _Side | SuperLuFactors = (
+            SuperLuFactors(E, A, meter) if bare else _Side(E, A, meter, "petsc" if self._unpivoted else None)
         )
         self._dual: _Side | None = None
         self._s = complex("nan")
@@ -107,7 +108,7 @@ class PetscBackend:
 
     def try_another_way(self, transpose: bool) -> bool:
         """Pivot; or, where transposed solves are wrong (SuperLU_DIST) or missing, solve with an assembled transpose."""
-        if isinstance(self._primal, ScipyBackend):
+        if isinstance(self._primal, SuperLuFactors):
             return self._primal.try_another_way(transpose)
         if self._unpivoted:
             self._primal.close()

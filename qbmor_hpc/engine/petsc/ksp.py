@@ -15,9 +15,9 @@ from .runtime import PREFIX, communicator, create_matrix, csr_arrays, modules, t
 
 _PARALLEL = {"mumps": "mumps", "superlu_dist": "superlu_dist"}
 _SERIAL = {"mumps": "mumps", "suitesparse": "umfpack", "superlu": "superlu", "superlu_dist": "superlu_dist"}
-_MUMPS_OUT_OF_WORKSPACE = (-8, -9, -11, -14, -15, -17, -20)
+_MUMPS_OUT_OF_WORKSPACE = (-8, -9, -11, -14, -15, -17, -20)  # INFOG(1), as MUMPS's manual lists it.
 _MUMPS_OUT_OF_MEMORY = (-5, -7, -13, -19)
-_WORKSPACE_RETRIES = 8
+_WORKSPACE_RETRIES = 8  # Each triples the extra workspace, so memory runs out before they do.
 
 
 def direct_solver(parallel: bool) -> str | None:

@@ -5,19 +5,16 @@ from __future__ import annotations
 import functools
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..._errors import QbmorError
 from ..._types import Array
 from ..parallel import Comm, missing_modules
 
 PREFIX = "qbmor_"
-# Objects that a rank failing alone must neither destroy nor leave to the garbage collector.
-_abandoned: list[Any] = []
 _arguments: list[str] = []
 
 
@@ -61,28 +58,18 @@ def communicator(comm: Comm) -> Any:
 
 
 @contextmanager
-def owning(comm: Comm) -> Iterator[ExitStack]:
-    """An owner that closes its objects when the block ends, unless this rank may have failed alone.
-
-    Closing is collective, and would hang such a rank before it can abort the job.
-    """
-    with ExitStack() as owner:
-        try:
-            yield owner
-        except BaseException as error:
-            if comm.size > 1 and not isinstance(error, QbmorError):
-                _abandoned.append(owner.pop_all())
-            raise
-
-
-@contextmanager
 def temporary_options(values: Mapping[str, Any], override: bool) -> Iterator[None]:
-    """Set options under our prefix for the length of a block; the user's own give way only to `override`."""
+    """Set options under our prefix for the length of a block, or hide them by `None`.
+
+    The user's own give way only to `override`.
+    """
     options = modules()[0].Options(PREFIX)
     previous = {name: options.getString(name) for name in values if options.hasName(name)}
     changed = [name for name in values if override or name not in previous]
     for name in changed:
-        options.setValue(name, values[name])
+        options.delValue(name)
+        if values[name] is not None:
+            options.setValue(name, values[name])
     try:
         yield
     finally:
@@ -105,7 +92,7 @@ def csr_arrays(rows: sp.csr_matrix) -> tuple[Array, Array, Array]:
     return integers[0], integers[1], rows.data.astype(PETSc.ScalarType, copy=False)
 
 
-def create_matrix(comm: Comm, rows: sp.csr_matrix) -> Any:
-    """A square `Mat` from each rank's rows, stored zeros included. The caller destroys it. Collective."""
-    size = rows.shape
-    return modules()[0].Mat().createAIJ((size, size), csr=csr_arrays(rows), comm=communicator(comm))
+def create_matrix(comm: Comm, rows: sp.csr_matrix, own_columns: int | None = None) -> Any:
+    """A `Mat` from each rank's rows, stored zeros included; by default square. The caller destroys it. Collective."""
+    sizes = (rows.shape[0], None), (rows.shape[0] if own_columns is None else own_columns, rows.shape[1])
+    return modules()[0].Mat().createAIJ(sizes, csr=csr_arrays(rows), comm=communicator(comm))

@@ -8,9 +8,13 @@ import numpy as np
 
 from ..._errors import QbmorError
 from ..._types import Array
-from ..linalg import Lanczos, Layout, Operator
+from ..linalg import FEWEST_VECTORS, Lanczos, Layout, Operator
 from .ksp import explain
-from .runtime import PREFIX, communicator, is_complex, modules, owning
+from .runtime import PREFIX, communicator, is_complex, modules, temporary_options
+
+# The bound assumes a kind of iteration, so SLEPc sees only these options. Another type, convergence test or
+# orthogonalisation could make it stop short of the norm.
+_HARMLESS = ("svd_ncv", "svd_tol", "svd_max_it", "svd_monitor", "svd_view", "svd_converged_reason", "svd_error")
 
 
 class _Shell:
@@ -51,7 +55,7 @@ def largest_singular_value(
     PETSc, SLEPc = modules()
     shell, comm, factor = _Shell(apply, adjoint), communicator(layout.comm), 1 if is_complex() else 2
     size = (factor * layout.size, factor * layout.n)
-    with owning(layout.comm) as owner:
+    with layout.comm.owning() as owner:
         matrix = PETSc.Mat().createPython((size, size), shell, comm=comm)
         matrix.setUp()
         initial, svd = matrix.createVecRight(), SLEPc.SVD().create(comm)
@@ -65,12 +69,14 @@ def largest_singular_value(
         svd.setDimensions(1, lanczos.vectors)
         svd.setTolerances(lanczos.tolerance, lanczos.restarts)
         (getattr(svd, "setInitialSpace", None) or svd.setInitialSpaces)([initial], [])  # Renamed after 3.18.
+        given = (name.lower() for name in PETSc.Options(PREFIX).getAll())
+        hidden = [name for name in given if name.startswith(("svd_", "bv_", "ds_")) and not name.startswith(_HARMLESS)]
         try:
-            svd.setFromOptions()
+            with temporary_options(dict.fromkeys(hidden), override=True):
+                svd.setFromOptions()
         except PETSc.Error as error:
             raise explain(error) from error
-        # The bound relies on these two, whatever the user's options say.
-        svd.setWhichSingularTriplets(SLEPc.SVD.Which.LARGEST)
+        svd.setDimensions(1, max(FEWEST_VECTORS, svd.getDimensions()[1]))
         svd.setTolerances(min(lanczos.tolerance, svd.getTolerances()[0]), svd.getTolerances()[1])
         svd.solve()
         if shell.failure is not None:

@@ -1,3 +1,4 @@
 """The SciPy back end. It is one process, so it sends no message."""
 
-from .superlu import ScipyBackend
+from .array_basis import ArrayBasis
+from .superlu import SuperLuFactors

@@ -1,4 +1,4 @@
-"""The one-process backend: SuperLU and ARPACK, through SciPy."""
+"""Shifted solves by SuperLU, and norms by ARPACK."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ from ..._types import Array
 from ..linalg import Lanczos, Meter, Operator, RowMatrix
 
 
-class ScipyBackend:
-    """See `solver.Backend`."""
+class SuperLuFactors:
+    """See `Factors`."""
 
     def __init__(self, E: RowMatrix, A: RowMatrix, meter: Meter) -> None:
         self._E, self._A, self._meter = E.rows().tocsc(), A.rows().tocsc(), meter

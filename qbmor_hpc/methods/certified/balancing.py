@@ -9,9 +9,9 @@ import numpy as np
 import scipy.linalg as la
 
 from ..._types import Array
-from ...certificate import Reference, Response, Run
+from ...certificate import Reference, Response, Solutions
 from ...system import DenseModel, is_linear, restrict
-from .family import Family, Parent
+from .family import Family, Projection
 from .pod import compact
 
 _NEGLIGIBLE = 1e-13  # Of the largest Hankel value.
@@ -25,12 +25,12 @@ def balancing_bases(E: Array, reachable: Array, observable: Array, floor: float 
     return np.linalg.qr(reachable @ right[kept].T)[0], np.linalg.qr(observable @ left[:, kept])[0]
 
 
-def balanced_on_samples(run: Run, reference: Reference, by_bandwidth: bool) -> Parent | None:
-    """The linear model between the two rich spaces, balanced by Gramians that are sums over the samples. Collective.
+def balanced_on_samples(solutions: Solutions, by_bandwidth: bool) -> Projection | None:
+    """The linear model between the two Krylov spaces, balanced by Gramians that are sums over the samples. Collective.
 
     A sample weighs either 1, or the width of the band that it stands for.
     """
-    tested, spaces, samples = reference.tested, reference.spaces, reference.samples
+    run, small, spaces, samples = solutions.run, solutions.projected, solutions.spaces, solutions.run.samples
     weights = np.ones(len(samples))
     if by_bandwidth and len(samples) > 1:
         order = np.argsort(np.abs(samples))
@@ -40,25 +40,25 @@ def balanced_on_samples(run: Run, reference: Reference, by_bandwidth: bool) -> P
         block = (weights[:, None] * z).reshape(len(z), -1)
         return compact(np.hstack([block.real, block.imag]))
 
-    if not (spaces.primal.width and spaces.dual.width):
+    if not (spaces.primal.X.width and spaces.dual.X.width):
         return None
-    V, W = reference.comm.on_root(
-        lambda: balancing_bases(tested.E, factor(reference.primal.z), factor(reference.dual.z))
-    )
+    V, W = run.engine.agreed(lambda: balancing_bases(small.E, factor(solutions.primal.z), factor(solutions.dual.z)))
     if not (r := V.shape[1]):
         return None
     fom, pencil = run.fom, run.pencil
     nonlinear = {"N": np.broadcast_to(0.0, (fom.m, r, r)), "Q": np.broadcast_to(0.0, (r, r * r))}
-    linear = {"E": W.T @ tested.E @ V, "A": W.T @ tested.A @ V, "B": W.T @ tested.B, "C": tested.C @ V}
+    linear = {"E": W.T @ small.E @ V, "A": W.T @ small.A @ V, "B": W.T @ small.B, "C": small.C @ V}
     model = DenseModel(**linear, **nonlinear, D=fom.D.copy(), y0=fom.y0.copy(), constant_input=fom.constant_input)
-    return Parent(
-        model, lambda: (pencil.columns[:, None] * (spaces.primal.X @ V), pencil.rows[:, None] * (spaces.dual.X @ W))
+    return Projection(
+        model,
+        lambda: (pencil.columns[:, None] * spaces.primal.X.combine(V), pencil.rows[:, None] * spaces.dual.X.combine(W)),
     )
 
 
-def left_part(reference: Reference, parent: Parent, edge: float, allowed: float) -> Parent | None:
+def left_part(reference: Reference, parent: Projection, edge: float, allowed: float) -> Projection | None:
     """A linear model without its poles right of `edge` or all but infinite; D takes their constant part. Collective."""
-    model, centre, farthest = parent.model, reference.centre, _FAR_OUTSIDE * np.abs(reference.samples).max()
+    run, model = reference.run, parent.model
+    centre, farthest = run.centre, _FAR_OUTSIDE * np.abs(run.samples).max()
 
     def is_kept(real: float, imaginary: float) -> bool:
         inverse = complex(real, imaginary)
@@ -73,13 +73,13 @@ def left_part(reference: Reference, parent: Parent, edge: float, allowed: float)
             return None
         return (V[:, :kept], W[:, :kept]) if kept == also_kept > 0 else None
 
-    if (subspaces := reference.comm.on_root(invariant_subspaces)) is None:
+    if (subspaces := run.engine.agreed(invariant_subspaces)) is None:
         return None
     part = Family("", parent, *subspaces).member(subspaces[0].shape[1])
-    states = Response(reference, part.model).states
-    lost = np.median((reference.h1 - np.einsum("cr,rsa->sca", part.model.C, states) - model.D).real, axis=0)
-    lost = reference.comm.broadcast(np.where(np.abs(lost) > 0.1 * allowed, lost, 0.0))
-    return replace(part, model=replace(part.model, D=model.D + lost))
+    states = Response(run, part.model).states
+    lost = np.median((reference.h1.table - np.einsum("cr,rsa->sca", part.model.C, states) - model.D).real, axis=0)
+    D = run.engine.agreed(lambda: model.D + np.where(np.abs(lost) > 0.1 * allowed, lost, 0.0))
+    return replace(part, model=replace(part.model, D=D))
 
 
 def gramian_bases(model: DenseModel, shift: float, amplitude: float = 1.0) -> tuple[Array, Array] | None:

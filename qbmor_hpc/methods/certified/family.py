@@ -1,4 +1,4 @@
-"""Nested projections of one small model: the form that every candidate of stage 2 takes."""
+"""Nested projections of one small model: the form that every candidate takes."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from ...system import DenseModel, Iteration, restrict
 
 
 @dataclass(frozen=True, eq=False)
-class Parent:
+class Projection:
     """A projection of the full model. `bases` gives its V and W; `fields` numbers the field of each of its unknowns."""
 
     model: DenseModel
@@ -26,12 +26,12 @@ class Family:
     """Member r is the parent projected on the first r columns of the orthonormal V and W. It is one-sided without W."""
 
     name: str
-    parent: Parent
+    parent: Projection
     V: Array
     W: Array | None = None
 
     @classmethod
-    def leading(cls, name: str, parent: Parent, two_sided: bool) -> Family:
+    def leading(cls, name: str, parent: Projection, two_sided: bool) -> Family:
         """The models that a greedy loop passed through on its way to `parent`."""
         identity = np.eye(parent.model.order)
         return cls(name, parent, identity, identity if two_sided else None)
@@ -40,11 +40,7 @@ class Family:
     def size(self) -> int:
         return self.V.shape[1]
 
-    @property
-    def projection(self) -> str:
-        return "one-sided" if self.W is None else "two-sided"
-
-    def member(self, order: int) -> Parent:
+    def member(self, order: int) -> Projection:
         V = self.V[:, :order]
         W = V if self.W is None else self.W[:, :order]
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..._errors import PoleError
 from ..._types import Array
-from ...certificate import Reference, Run
-from ...engine import Job, ShiftedSolver, real_product
+from ...certificate import Solutions
+from ...engine import Job, ShiftedSolver
 
 _SUSPECT, _CONFIRMED = 1e-2, 1e-7  # Relative residuals of an eigenpair.
-_INVERSE_ITERATIONS = 8
+_INVERSE_ITERATIONS = 8  # From a shift this near, each gains a digit or more.
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,17 +23,18 @@ class Mode:
     vector: Array
 
 
-def unstable_mode(run: Run, reference: Reference) -> Mode | None:
+def unstable_mode(solutions: Solutions) -> Mode | None:
     """The rightmost pole past the axis that the primal space points to and inverse iteration confirms."""
-    space, least = reference.spaces.primal, 1e-5 * np.abs(run.samples[run.samples != 0]).min(initial=reference.centre)
+    run, space = solutions.run, solutions.spaces.primal
+    least = 1e-5 * np.abs(run.samples[run.samples != 0]).min(initial=run.centre)
 
     def suspects() -> list[tuple[complex, Array]]:
         values, vectors, residuals = space.solver.ritz_pairs()
         found = np.flatnonzero((values.real > least) & (values.imag >= 0) & (residuals < _SUSPECT))
         return [(complex(values[k]), vectors[:, [k]]) for k in sorted(found, key=lambda k: -values[k].real)[:3]]
 
-    for value, z in reference.comm.on_root(suspects):
-        start = real_product(space.X, z.astype(complex))
+    for value, z in run.engine.agreed(suspects):
+        start = space.X.combine(z.astype(complex))
         try:
             ((pole, (vector,)),) = run.pencil.run([Job(value * (1 + 1e-4), _refine, [start])])
         except PoleError:
@@ -44,12 +45,12 @@ def unstable_mode(run: Run, reference: Reference) -> Mode | None:
 
 
 def _refine(solver: ShiftedSolver, vector: Array) -> tuple[complex | None, list[Array]]:
-    comm = solver.comm
+    layout = solver.layout
     for _ in range(_INVERSE_ITERATIONS):
-        vector = vector / comm.norms(vector)
+        vector = vector / layout.norms(vector)
         image = solver.solve(solver.E @ vector)
-        inverse = complex(comm.dot(vector.conj(), image)[0, 0])
-        if inverse and comm.any(comm.norms(image - inverse * vector)[0] <= _CONFIRMED * abs(inverse)):
+        inverse = complex(layout.inner(vector.conj(), image)[0, 0])
+        if inverse and layout.norms(image - inverse * vector)[0] <= _CONFIRMED * abs(inverse):
             return solver.s - 1 / inverse, [image]
         vector = image
     return None, [vector]

@@ -9,26 +9,27 @@ from __future__ import annotations
 import numpy as np
 
 from ..._types import Array
-from ...certificate import Reference, Resolvent, SecondOrder, rows_of, spread
-from ...engine import Comm
+from ...certificate import Resolvent, Run, SecondOrder, pairs_with, spread
 from ...system import DenseModel, restrict
-from .family import Parent
+from .family import Projection
 from .pod import compact, principal_components
 
-_SAMPLES_FOR_PAIRS = 14
-_SWEEPS = 12
+_SAMPLES_FOR_PAIRS = 14  # About 200 pairs stand for the thousands.
+_SWEEPS = 12  # Enough for a weight to move by over three decades.
 _POWER = 0.3  # Of the error in a weight: Lawson's step, damped.
 
 
 class Trimmer:
     """The weights carry over from one order to the next."""
 
-    def __init__(self, reference: Reference, parent: Parent, allowed: Array) -> None:
-        self._parent, self._allowed, self._centre = parent, allowed, reference.centre
-        some = spread(reference.samples, _SAMPLES_FOR_PAIRS) if len(allowed) == 2 else reference.samples[:0]
-        self._points, self._rows = np.concatenate([some, reference.samples]), rows_of(some, Comm())
-        self._first = np.concatenate([np.zeros(0, dtype=int), *(np.full(len(row.sums), row.i) for row in self._rows)])
-        self._second = np.concatenate([np.zeros(0, dtype=int), *(row.partners % len(some) for row in self._rows)])
+    def __init__(self, run: Run, parent: Projection, allowed: Array) -> None:
+        self._parent, self._allowed, self._centre = parent, allowed, run.centre
+        some = spread(run.samples, _SAMPLES_FOR_PAIRS) if len(allowed) == 2 else run.samples[:0]
+        self._points, self._pairs = np.concatenate([some, run.samples]), [pairs_with(some, i) for i in range(len(some))]
+        self._first = np.concatenate(
+            [np.zeros(0, dtype=int), *(np.full(len(pairs.sums), pairs.i) for pairs in self._pairs)]
+        )
+        self._second = np.concatenate([np.zeros(0, dtype=int), *(pairs.partners % len(some) for pairs in self._pairs)])
         self._count = len(some)
         self._states = self._respond(parent.model)
         self._outputs = [np.tensordot(parent.model.C, x, 1) for x in self._states]
@@ -69,8 +70,8 @@ class Trimmer:
     def _respond(self, model: DenseModel) -> list[Array]:
         resolvent, r = Resolvent(model.E, model.A, self._centre), model.order
         x = resolvent.solve(self._points, model.B)
-        if not self._rows:
+        if not self._pairs:
             return [x]
         second = SecondOrder(model.Q.reshape(r, r, r), model.N, x[:, : self._count])
-        f = np.concatenate([second.forcing(row) for row in self._rows]).transpose(2, 0, 1)
-        return [x, resolvent.solve(np.concatenate([row.sums for row in self._rows]), f)]
+        f = np.concatenate([second.forcing(pairs) for pairs in self._pairs]).transpose(2, 0, 1)
+        return [x, resolvent.solve(np.concatenate([pairs.sums for pairs in self._pairs]), f)]

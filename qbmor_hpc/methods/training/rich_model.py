@@ -14,15 +14,14 @@ import numpy as np
 from ..._errors import BlowUpError, SolverError
 from ..._types import Array
 from ...certificate import Progress, Run
-from ...engine import triangular_factor
 from ...system import DenseModel
 from ...transient import Signal, dense_outputs, integrate_dense
-from ..certified import Greedy, Parent
+from ..certified import Greedy, Projection
 
-_TIMES, _RESIDUAL_TIMES = 400, 80
-_ROUNDS, _VECTORS_A_ROUND = 8, 5
-_LARGEST_ORDER = 200
-SETTLED = 1e-6
+_TIMES, _RESIDUAL_TIMES = 400, 80  # `simulate`'s default steps; a residual costs a full-size product each.
+_ROUNDS, _VECTORS_A_ROUND = 8, 5  # A round costs a simulation and a factorisation.
+_LARGEST_ORDER = 200  # A time step costs the cube of the order.
+SETTLED = 1e-6  # A hundredth of the default tolerance.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +33,10 @@ class Trajectory:
 
 
 @dataclass(frozen=True, eq=False)
-class Rich:
+class RichModel:
     """`change` is how far the last enrichment moved the response. There is no `response` if the model blew up."""
 
-    parent: Parent
+    parent: Projection
     response: Trajectory | None
     change: float
     blow_up_time: float | None = None
@@ -68,32 +67,32 @@ def distance(one: Trajectory | float, exact: Trajectory) -> float:
     return float((np.abs(one.outputs - exact.outputs).max(axis=0) / peaks.clip(max(1e-2 * peaks.max(), 1e-300))).max())
 
 
-def rich_model(run: Run, greedy: Greedy, signals: Sequence[Signal], t_end: float) -> Rich:
-    comm, times = run.fom.comm, probe_times(t_end)
+def rich_model(run: Run, greedy: Greedy, signals: Sequence[Signal], t_end: float) -> RichModel:
+    agreed, times = run.engine.agreed, probe_times(t_end)
     best, previous, lost_at = None, None, 0.0
     for number in range(_ROUNDS):
-        parent = greedy.parent()
-        response = comm.on_root(lambda: simulate(parent.model, signals, times))  # noqa: B023
+        parent = greedy.projection()
+        response = agreed(lambda: simulate(parent.model, signals, times))  # noqa: B023
         if isinstance(response, Trajectory):
-            best = Rich(parent, response, np.inf if previous is None else distance(previous, response))
-            state = f"rich model of order {greedy.order}"
+            best = RichModel(parent, response, np.inf if previous is None else distance(previous, response))
+            state = f"rich model of order {greedy.model.order}"
             run.notify(Progress("probe", state, None if previous is None else best.change, SETTLED))
             if best.change <= SETTLED or not response.states.any():
                 break
             previous, span = response, times
         else:  # Learn from the part before it.
             lost_at, span = response, probe_times(0.8 * response)
-            response = comm.on_root(lambda: simulate(parent.model, signals, span)) if lost_at > 0 else 0.0  # noqa: B023
-        if not isinstance(response, Trajectory) or greedy.order >= _LARGEST_ORDER or number == _ROUNDS - 1:
+            response = agreed(lambda: simulate(parent.model, signals, span)) if lost_at > 0 else 0.0  # noqa: B023
+        if not isinstance(response, Trajectory) or greedy.model.order >= _LARGEST_ORDER or number == _ROUNDS - 1:
             break
-        if not greedy.take(_corrections(run, parent, signals, span, response.states, number)):
-            best = best and Rich(best.parent, best.response, 0.0 if span is times else best.change)
+        if not greedy.model.extend(_corrections(run, parent, signals, span, response.states, number)):
+            best = best and RichModel(best.parent, best.response, 0.0 if span is times else best.change)
             break
-    return best or Rich(greedy.parent(), None, np.inf, lost_at)
+    return best or RichModel(greedy.projection(), None, np.inf, lost_at)
 
 
 def _corrections(
-    run: Run, parent: Parent, signals: Sequence[Signal], times: Array, states: Array, number: int
+    run: Run, parent: Projection, signals: Sequence[Signal], times: Array, states: Array, number: int
 ) -> Array:
     """The principal components of G(s)⁻¹ residual(t). The rounds take turns at slow and at fast shifts."""
     fom, model, (V, _) = run.fom, parent.model, parent.bases()
@@ -104,7 +103,7 @@ def _corrections(
     z = states[picked].T
     forces = model.A @ z + model.B @ inputs + np.einsum("aij,jt,at->it", model.N, z, inputs)
     forces += np.einsum("ijt,jt->it", model.Q.reshape(model.order, model.order, model.order) @ z, z)
-    rates = fom.comm.on_root(lambda: np.linalg.lstsq(model.E, forces, rcond=None)[0])
+    rates = run.engine.agreed(lambda: np.linalg.lstsq(model.E, forces, rcond=None)[0])
     x = V @ z
     residuals = fom.A @ x + fom.B @ inputs - fom.E @ (V @ rates)
     residuals += sum((N @ x) * u for N, u in zip(fom.N, inputs, strict=True) if N is not None)
@@ -117,6 +116,6 @@ def _corrections(
 
 
 def _principal(run: Run, block: Array, count: int) -> Array:
-    factor = triangular_factor(run.fom.comm, block)
-    _, sizes, directions = run.fom.comm.on_root(lambda: np.linalg.svd(factor))
+    factor = run.engine.basis(run.fom.layout).triangular_factor(block)
+    _, sizes, directions = run.engine.agreed(lambda: np.linalg.svd(factor))
     return block @ directions[: min(count, int((sizes > 1e-6 * sizes.max(initial=0.0)).sum()))].T

@@ -11,9 +11,9 @@ from ...engine import Engine, RowMatrix, TimeStepper
 from .gauge import Gauge
 from .sparse_problem import SparseProblem
 
-_SUDDEN_CUT = 0.2
+_SUDDEN_CUT = 0.2  # A step this much shorter than the last comes from the input, not from the error control.
 _STRICTER = 0.25  # BDF takes many short steps, whose errors add up.
-_UNCONTROLLED = 1e100
+_UNCONTROLLED = 1e100  # An absolute tolerance that every value meets.
 
 
 class Bdf:

@@ -8,7 +8,7 @@ from ..._types import Array
 from .problem import Problem
 
 _SMALL_ENTRY = 0.03  # An entry is resolved as if it were at least this share of the largest.
-_NEWTON_SHARE, _NEWTON_ITERATIONS = 0.5, 7
+_NEWTON_SHARE, _NEWTON_ITERATIONS = 0.5, 7  # Newton's share of the step's tolerance, and RADAU5's limit.
 _NOISE = 1e3  # An update this many tolerances long that no longer shrinks may be rounding in an ill-conditioned E.
 
 

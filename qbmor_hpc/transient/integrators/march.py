@@ -16,7 +16,7 @@ from .gauge import Gauge
 from .problem import Problem
 from .settling import settle
 
-_MOST_LANDINGS = 4_000
+_MOST_LANDINGS = 4_000  # Each costs a step of its own; further output times are interpolated.
 
 
 class Stepper(Protocol):

@@ -18,7 +18,7 @@ _POWERS = np.arange(1, 4)
 # With Z the stages' changes of x as columns, Z @ _CUBIC holds the coefficients of θ, θ², θ³, and Z @ _SLOPES is h x'.
 _CUBIC = np.linalg.inv(_NODES ** _POWERS[:, None])
 _SLOPES = _CUBIC @ (_POWERS[:, None] * _NODES ** (_POWERS[:, None] - 1))
-_REJECTIONS = 40
+_REJECTIONS = 40  # Each shortens the step, so that this many reach the rounding of the time.
 
 
 def _decoupled() -> tuple[Array, Array, Array]:

@@ -12,7 +12,7 @@ from .problem import Problem
 
 # Shares of t_end. Where E mixes the unknowns of index 2 with the others, rounding spoils the shortest step.
 _STEPS = (1e-8, 1e-7, 1e-6, 1e-5)
-_MOST_STEPS, _ITERATIONS = 5, 60
+_MOST_STEPS, _ITERATIONS = 5, 60  # An impulse of index 2 is gone after two steps; Newton may start far off.
 
 
 def settle(problem: Problem, gauge: Gauge, segment: Segment, x: Array) -> tuple[float, Array]:

@@ -13,7 +13,7 @@ from ...engine import Engine, RowMatrix, StageSolver
 from ...system import Operators
 from .problem import Solve
 
-_NEARLY_SINGULAR = 1e10
+_NEARLY_SINGULAR = 1e10  # A condition number that leaves fewer digits than a step's tolerance needs.
 
 
 class SparseProblem:
@@ -24,8 +24,7 @@ class SparseProblem:
 
     def __init__(self, fom: Operators, engine: Engine) -> None:
         self.fom, self.comm = fom, fom.comm
-        size, ones = abs(fom.E), np.ones(fom.layout.size)
-        row_sums, self.algebraic = size @ ones, size.transposed_times(ones) == 0
+        row_sums, self.algebraic = fom.E.row_sums(), fom.E.column_sums() == 0
         self._row_scales = 1 / np.where(row_sums > 0, row_sums, 1)
         self.entangled = not _regular_elsewhere(fom.E, row_sums == 0, self.algebraic, engine)
         self.singular = self.entangled or self.comm.any(self.algebraic.any())

@@ -1,0 +1,69 @@
+"""The bases of a greedy loop, and the projection on them. Collective."""
+
+import numpy as np
+
+from ..._types import Array
+from ...certificate import Solutions
+from ...system import DenseModel, project
+from ..bases import missing_columns
+from .evidence import Step
+from .family import Projection
+
+ONE_SIDED, BY_FIELD, TWO_SIDED = "one-sided", "one-sided by field", "two-sided"
+# Galerkin in the equilibrated model, for equations or unknowns in very different units.
+EQUILIBRATED = "one-sided, equilibrated"
+
+_EMPTY_FIELD = 1e-8  # A smaller share of a vector is below the accuracy of the Krylov spaces.
+
+
+class GrowingModel:
+    """`kind` is one of the four above."""
+
+    def __init__(self, solutions: Solutions, kind: str) -> None:
+        run = self._run = solutions.run
+        self.kind = kind
+        self._fom = solutions.spaces.fom if kind == EQUILIBRATED else run.fom
+        self._units = (run.pencil.columns[:, None], run.pencil.rows[:, None]) if kind == EQUILIBRATED else (1.0, 1.0)
+        self._V = run.engine.basis(run.fom.layout)
+        self._W = run.engine.basis(run.fom.layout) if kind == TWO_SIDED else self._V
+        self._fields: list[int] = []
+        self._model: DenseModel | None = None
+
+    @property
+    def order(self) -> int:
+        return self._V.width
+
+    def projection(self) -> Projection:
+        if self._model is None or self._model.order != self.order:
+            self._model = project(self._fom, self._V, self._W, self._model)
+        return Projection(self._model, self._bases, (), np.array(self._fields) if self.kind == BY_FIELD else None)
+
+    def novelty(self, step: Step) -> float:
+        """The share of the step's vector that lies outside V."""
+        layout, x = self._fom.layout, step.vector() / self._units[0]
+        return float(layout.norms(self._V.project_out(x)[1])[0] / max(layout.norms(x)[0], 1e-300))
+
+    def enrich(self, step: Step) -> bool:
+        """False if the step added nothing to the latest projection."""
+        self.extend(step.vector())
+        if self.kind == TWO_SIDED:
+            self._W.extend(step.partner())
+        while self._V.width != self._W.width:
+            narrow, wide = sorted((self._V, self._W), key=lambda basis: basis.width)
+            narrow.extend(missing_columns(self._run, narrow, wide))
+        return self.order > (0 if self._model is None else self._model.order)
+
+    def extend(self, vectors: Array) -> int:
+        """Add to V alone, and return how many directions were new."""
+        if self.kind != BY_FIELD:
+            return self._V.extend(vectors / self._units[0])
+        layout, before, scaled = self._fom.layout, self.order, vectors / self._run.pencil.columns[:, None]
+        field_of_row = np.searchsorted(np.cumsum(self._fom.fields), layout.rows, side="right")
+        for field in range(len(self._fom.fields)):
+            inside = (field_of_row == field)[:, None]
+            present = layout.norms(inside * scaled) > _EMPTY_FIELD * layout.norms(scaled)
+            self._fields += [field] * self._V.extend(inside * vectors[:, present])
+        return self.order - before
+
+    def _bases(self) -> tuple[Array, Array]:
+        return self._units[0] * self._V.columns(), self._units[1] * self._W.columns()

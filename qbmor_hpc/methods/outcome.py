@@ -1,0 +1,24 @@
+"""What a method gives back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from .._types import Array
+from ..certificate import Certificate
+from ..system import CandidateSummary, DenseModel, Iteration, PerFunction
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A method's model. `bases` gives this rank's rows of V and W, and is collective."""
+
+    model: DenseModel
+    bases: Callable[[], tuple[Array, Array]]
+    projection: str
+    converged: bool
+    stop_reason: str
+    history: tuple[Iteration, ...] = ()
+    scale: PerFunction | None = None
+    certificate: Certificate | None = None
+    candidates: tuple[CandidateSummary, ...] = ()
+    warnings: tuple[str, ...] = ()
