@@ -30,6 +30,7 @@ def reduce(
     projection: str = "auto",
     rtol: float = 1e-4,
     atol: float = 0.0,
+    per_channel: bool = False,
     order: int | None = None,
     max_order: int | None = None,
     max_iterations: int | None = None,
@@ -60,6 +61,7 @@ def reduce(
     method: "certified", "classic", "irka" or "points".
     projection: "auto", "one-sided" or "two-sided".
     rtol, atol: each bound must be within max(atol, rtol × the peak of its transfer function).
+    per_channel: take that peak for each input-output channel alone, for channels in different units.
     order: deliver the best model of at most this order, whatever the tolerance.
     max_order, max_iterations: give up there.
     band, samples, shift: so many points shift + iω, with ω log-spaced over (low, high) in rad/s. Each has a default
@@ -78,7 +80,7 @@ def reduce(
     model = replace(model, engine=model.engine.overridden(engine, group_size))
     signals = None if probe is None else as_signals(probe, model.m, model.constant_input, model.comm, "--probe")
     require_choice(method, METHODS, "method")
-    goal = choose_goal(Tolerance(rtol, atol), order, max_order, max_iterations, signals, t_end)
+    goal = choose_goal(Tolerance(rtol, atol, bool(per_channel)), order, max_order, max_iterations, signals, t_end)
     first, pairs = None if start is None else _pair(start), (*_pairs(point), *_pairs(points))
     options = Options(goal, method, projection, first, pairs, certify and not no_certify)
     if resume and out is None:

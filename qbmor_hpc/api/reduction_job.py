@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import SolverError
-from ..certificate import NoJournal, Progress, Run, Samples, Sampling, choose_samples
+from ..certificate import NoJournal, Progress, Run, Samples, Sampling, choose_samples, require_room_for_tables
 from ..engine import Comm, Engine, peak_memory_mb, stop_if_signalled, versions
 from ..formats import Checkpoint, require_writable_folder, write_result
 from ..methods import Options, Outcome, run_method
@@ -32,6 +32,8 @@ def run_job(
     fom: Operators, sampling: Sampling, options: Options, out: Destination | None, save_basis: bool, quiet: bool
 ) -> ReducedModel:
     began, comm, checkpoint = time.perf_counter(), fom.comm, None
+    if options.certify:
+        require_room_for_tables(fom, sampling.fewest)
     if out is not None:
         comm.on_root(lambda: require_writable_folder(out.folder))
         checkpoint = Checkpoint(out.folder / "checkpoint", fom.layout, out.resume)
@@ -42,7 +44,9 @@ def run_job(
             if checkpoint is not None:
                 checkpoint.belongs_to(sampling, samples, lambda: fingerprint(fom, pencil))
         notify(Progress("samples", samples.description))
-        outcome = run_method(Run(fom, engine, pencil, samples.points, checkpoint or NoJournal(), notify), options)
+        outcome = run_method(
+            Run(fom, engine, pencil, samples.points, options.goal.tolerance, checkpoint or NoJournal(), notify), options
+        )
         if comm.any(not all(np.isfinite(matrix).all() for matrix in (outcome.model.E, outcome.model.A))):
             raise SolverError("the projection overflowed; rescale the model's matrices")
         V, W = outcome.bases() if save_basis else (None, None)
@@ -71,7 +75,7 @@ def _report(
 ) -> Report:
     comm, certificate, meter = fom.comm, outcome.certificate, engine.meter
     abscissa, stable = comm.on_root(lambda: stability(outcome.model))
-    warnings = [*fom.warnings, *outcome.warnings]
+    warnings = [*fom.warnings, *outcome.warnings, *(certificate.warnings if certificate else ())]
     if not stable:
         warnings.append(f"the reduced model is not stable: it has a pole with real part {abscissa:.3g}")
     bound = None if certificate is None else certificate.bound
@@ -111,5 +115,6 @@ def _report(
         solver_seconds={kind: float(comm.max(seconds)) for kind, seconds in meter.solver_seconds.items()},
         rounds=meter.rounds,
         warnings=tuple(warnings),
+        per_channel=options.goal.tolerance.per_channel,
     )
     return comm.broadcast(report)

@@ -3,7 +3,7 @@
 from .bound import Certificate, certify
 from .h1 import H1
 from .h2 import H2
-from .reference import Reference, build_reference
+from .reference import Reference, build_reference, units_of
 from .resolvent import Resolvent
 from .run import NoJournal, Progress, Record, Run
 from .samples import (
@@ -15,9 +15,11 @@ from .samples import (
     default_samples,
     fastest_rate,
     pairs_with,
+    require_room_for_tables,
     spread,
     with_conjugates,
 )
 from .solutions import Solutions
 from .tabulated import Response, Tabulated
 from .tolerance import Tolerance
+from .units import Units, asymmetry, symmetric_units

@@ -27,6 +27,7 @@ SVD_TOLERANCE = 2e-2
 SAFETY = 0.8
 # A point counts as covered up to this share of the distance at which its anchor's bound ends.
 _REACH = 0.95
+_SHARP_REACH = 0.3  # Keeps the bound within a factor of about 2 of β.
 
 WHOLE, UNKNOWNS, EQUATIONS = range(3)  # G⁻¹, ΠG⁻¹ and G⁻¹Π'
 
@@ -66,7 +67,7 @@ def measure(solver: ShiftedSolver) -> Sequence[float]:
     def norm(left: RowMatrix | None = None, right: RowMatrix | None = None) -> float:
         return solver.inverse_norm(SVD_TOLERANCE, left, right) / SAFETY
 
-    E, whole = solver.E, 1 / (SAFETY * solver.beta(SVD_TOLERANCE))
+    E, whole = solver.E, norm()
     (rows, columns, values), norm_E = E.entries(), E.norm()
     if not E.layout.any(((rows == columns) & (np.abs(values) >= 0.75 * norm_E)).sum() < E.layout.size):
         return whole, norm_E * whole  # E is all but a multiple of the identity.
@@ -81,7 +82,7 @@ class BetaMap:
     """The anchors' measurements, and what follows from them. Rank-local."""
 
     def __init__(self, norm_E: float) -> None:
-        self._norm_E = norm_E
+        self._norm_E, self._reach = norm_E, _REACH
         self._anchors: list[_Anchor] = []
 
     def __len__(self) -> int:
@@ -105,8 +106,17 @@ class BetaMap:
 
     def uncovered(self, points: Array) -> Array:
         """The points of the upper half-plane that the latest anchor does not cover."""
-        anchor = self._anchors[-1]
-        return points[anchor.kappa * np.abs(points - anchor.point) > _REACH]
+        return self._beyond(self._anchors[-1], points)
+
+    def sharpen(self, points: Array) -> Array:
+        """Ask for a closer bound from now on, and return the points that then lack one."""
+        self._reach = _SHARP_REACH
+        for anchor in self._anchors:
+            points = self._beyond(anchor, points)
+        return points
+
+    def _beyond(self, anchor: _Anchor, points: Array) -> Array:
+        return points[anchor.kappa * np.abs(points - anchor.point) > self._reach]
 
     def likely(self, points: Array, part: int) -> Array:
         """For planning alone: the bound, or where there is none yet, what it may come to."""
@@ -117,7 +127,7 @@ class BetaMap:
 
     def radius(self, points: Array) -> Array:
         """For planning alone: how far an anchor at each point is likely to cover."""
-        return _REACH * self._reciprocals_between(points, [one.kappa for one in self._anchors])
+        return self._reach * self._reciprocals_between(points, [one.kappa for one in self._anchors])
 
     def _reciprocals_between(self, points: Array, norms: list[float]) -> Array:
         """Interpolated in squares, because they stay level up to the slowest pole and then grow like |s|."""

@@ -1,5 +1,7 @@
 """The certificate of any small model: bound = |H_ref - H_rom| + remainder. Collective."""
 
+import functools
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,55 +9,88 @@ import numpy as np
 from .._types import Array
 from ..system import DenseModel, PerFunction
 from .reference import Reference
+from .run import Run
 from .spaces import ROUNDING
-from .tabulated import Response
-from .tolerance import Tolerance
+from .tabulated import Response, Tabulated
 
 _NOISE_FACTOR = 6.0  # A random perturbation does less than the worst one; see the assumptions in docs/method.md.
 _NO_LONGER_SMALL = 1e-3  # Past this relative change, a first-order allowance means nothing.
+_WEAK = 0.1  # A channel with a larger bound, over its own peak, has hardly a digit right.
 
 
 @dataclass(frozen=True)
 class Certificate:
-    """`bound` holds for the delivered model; `remainder` is the part of it that is not the error itself."""
+    """`bound` holds for the delivered model; `remainder` is the part of it that is not the error itself.
+
+    They are maxima over the channels. `is_met` goes by each channel's own tolerance, where it has one.
+    """
 
     bound: PerFunction
     scale: PerFunction
     tolerance: PerFunction
     remainder: PerFunction
-
-    @property
-    def is_met(self) -> bool:
-        return all((self.bound[name] or 0.0) <= (self.tolerance[name] or 0.0) for name in self.bound)
+    is_met: bool
+    warnings: tuple[str, ...]
 
 
-def certify(reference: Reference, model: DenseModel, tolerance: Tolerance) -> Certificate:
-    errors, noise = reference.errors(model), _evaluation_noise(reference, model, 0)
-    if (noise > 0.01 * (errors + reference.remainder)).any():  # One draw may be lucky.
-        noise = np.max([noise, *(_evaluation_noise(reference, model, seed) for seed in (1, 2, 3))], axis=0)
-    remainder, scale = reference.remainder + noise, reference.scale
-    return Certificate(*map(_per_function, (errors + remainder, scale, tolerance.at(scale), remainder)))
+def certify(reference: Reference, model: DenseModel) -> Certificate:
+    run, functions = reference.run, reference.functions
+    response, figures, met = Response(run, model), [], []
+    warnings: list[str] = []
+    copies = functools.cache(lambda seed: Response(run, _rounded_copy(model, seed)))
+    for function in functions:
+        errors, noise = function.by_channel(response), _noise(run, function, response, copies(0))
+        if (noise * function.weights).max() > 0.01 * ((errors * function.weights).max() + function.remainder):
+            # One draw may be lucky.
+            noise = np.max([_noise(run, function, response, copies(seed)) for seed in range(4)], axis=0)
+        remainders = function.remainders + (noise if run.tolerance.per_channel else noise.max())
+        bounds, tolerances = errors + remainders, run.tolerance.at(function.sizes)
+        figures.append([part.max() for part in (bounds, function.channels.peaks, tolerances, remainders)])
+        met.append((bounds <= tolerances).all())
+        warnings += _caveats(run, function, errors + function.channels.remainders + noise)
+    bound, scale, tolerance, remainder = map(_per_function, np.array(figures).T)
+    sees_nothing = all(function.is_zero for function in functions) and not run.tolerance.atol
+    return Certificate(bound, scale, tolerance, remainder, all(met) and not sees_nothing, tuple(warnings))
+
+
+def _caveats(run: Run, function: Tabulated, bounds: Array) -> Iterator[str]:
+    peaks = function.channels.peaks
+    if function.is_zero and function.name == "H2":
+        yield (
+            "H2 is zero, so H1 and H2 do not see this nonlinearity, and the model holds for small signals only; "
+            "choose it by a typical input, with --probe U --t-end T"
+        )
+    weak = (bounds > _WEAK * peaks) & (peaks > function.channels.remainders)
+    if weak.any() and bounds.max() <= _WEAK * peaks.max() and not run.tolerance.per_channel:
+        worst = np.unravel_index(np.divide(bounds, peaks, out=0 * peaks, where=weak).argmax(), peaks.shape)
+        where = function.channel(*map(int, worst))
+        yield (
+            f"the bound on {function.name} is above {_WEAK:.0%} of the channel's own peak in {weak.sum()} of "
+            f"{weak.size} channels, and is {bounds[worst] / peaks[worst]:.2g} times it {where}; "
+            "if channels are in different units, give --per-channel"
+        )
 
 
 def _per_function(figures: Array) -> PerFunction:
     return PerFunction(float(figures[0]), float(figures[1]) if len(figures) == 2 else None)
 
 
-def _evaluation_noise(reference: Reference, model: DenseModel, seed: int) -> Array:
+def _rounded_copy(model: DenseModel, seed: int) -> DenseModel:
+    generator = np.random.default_rng(seed)
+
+    def shaken(matrix: Array, axis: int = -1) -> Array:
+        return matrix + ROUNDING * np.abs(matrix).max(axis, keepdims=True) * generator.uniform(-1, 1, matrix.shape)
+
+    return replace(model, E=shaken(model.E), A=shaken(model.A), B=shaken(model.B, axis=0), C=shaken(model.C))
+
+
+def _noise(run: Run, function: Tabulated, response: Response, copy: Response) -> Array:
     """An allowance for rounding in anyone's evaluation of the model: a multiple of what a rounded copy changes.
 
     It is infinite where that is no small change, because the reduced pencil is singular to working precision.
     """
-    generator = np.random.default_rng(seed)
-
-    def shaken(matrix: Array) -> Array:
-        sizes = np.abs(matrix).max(axis=-1, keepdims=True)
-        return matrix + ROUNDING * sizes * generator.uniform(-1, 1, matrix.shape)
-
-    copy = replace(model, E=shaken(model.E), A=shaken(model.A), B=shaken(model.B), C=shaken(model.C))
-    one, other = Response(reference.run, model), Response(reference.run, copy)
+    noise = function.by_channel(response, copy)
     with np.errstate(all="ignore"):
-        noise = np.array([part.errors(one, part.evaluate(other)).max(np.max) for part in reference.functions])
-        change, size = np.abs(one.states - other.states).max(), np.abs(one.states).max()
-    is_lost = reference.run.engine.agreed(lambda: not change <= _NO_LONGER_SMALL * size)
-    return np.where(is_lost & (noise > _NO_LONGER_SMALL * reference.scale), np.inf, _NOISE_FACTOR * noise)
+        change, size = np.abs(response.states - copy.states).max(), np.abs(response.states).max()
+    is_lost = run.engine.agreed(lambda: not change <= _NO_LONGER_SMALL * size)
+    return np.where(is_lost & (noise > _NO_LONGER_SMALL * function.sizes), np.inf, _NOISE_FACTOR * noise)

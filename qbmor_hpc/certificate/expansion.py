@@ -30,11 +30,12 @@ class Expansion:
         self._z, self._unmatched = (with_conjugates(np.abs(part), axis=1) for part in (z, unmatched))
         self._deltas = with_conjugates(x_errors)
 
-    def at(self, pairs: Pairs, w: Array, y_errors: Array) -> tuple[Array, Array]:
-        """ŷᵀf̂ at [partner, (a, b), output], and each partner's largest remainder. `y_errors` bounds ‖e‖."""
-        return self._second.h2(pairs, w), self._remainder(pairs, np.abs(w), y_errors)
+    def at(self, pairs: Pairs, w: Array, y_errors: Array) -> tuple[Array, ...]:
+        """ŷᵀf̂, its remainder and the size of its terms, at [partner, (a, b), output]. `y_errors` bounds ‖e‖."""
+        values, others = self._second.h2(pairs, w), self._remainder(pairs, np.abs(w), y_errors)
+        return values, *(part.reshape(*part.shape[:2], -1).transpose(0, 2, 1) for part in others)
 
-    def _remainder(self, pairs: Pairs, w: Array, errors: Array) -> Array:
+    def _remainder(self, pairs: Pairs, w: Array, errors: Array) -> tuple[Array, Array]:
         """From the moduli of the coordinates. Arrays here are at [partner, output, a, b], or broadcast to that."""
         tables = self._tables
         z1, z2, w = self._z[:, pairs.i], self._z[:, pairs.partners].transpose(1, 0, 2), w.transpose(1, 2, 0)
@@ -56,4 +57,4 @@ class Expansion:
 
         of_dual = e * (f + slope1 * delta1 + slope2 * delta2 + both)
         of_states = g1 * delta1 + g2 * delta2 + y * both
-        return (of_dual + of_states + ROUNDING * y * terms).max(axis=(1, 2, 3))
+        return of_dual + of_states + ROUNDING * y * terms, y * f

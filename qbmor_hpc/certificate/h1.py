@@ -25,10 +25,18 @@ class H1(Tabulated):
         x_errors = primal.errors(solutions.spaces.betas.lower(samples))
         remainders = (dual.residual + dual.rounding)[:, :, None] * x_errors[:, None]
         remainders += dual.lengths[:, :, None] * primal.rounding[:, None]
-        remainders += ROUNDING * fom.layout.norms(fom.Ct)[:, None] * primal.lengths[:, None]
-        slices = run.engine.slices
-        super().__init__(slices(range(len(samples))), slices(list(self.table)), slices(list(remainders)))
+        terms = fom.layout.norms(fom.Ct)[:, None] * primal.lengths[:, None]
+        parts = list(zip(self.table, remainders + ROUNDING * terms, terms, strict=True))
+        super().__init__(run, run.engine.slices(range(len(samples))), run.engine.slices(parts), (fom.p, fom.m))
 
     def evaluate(self, response: Response) -> Slices[Array]:
         C, D = response.model.C, response.model.D
         return self.points.map_together(lambda own: real_product(C, response.states[:, own]).transpose(1, 0, 2) + D)
+
+    def gains(self) -> tuple[Array, Array]:
+        """Factors for the outputs and for the inputs whose products are near the `weights`, and not above them."""
+        inputs = self.weights.min(axis=0)
+        return (self.weights / inputs).min(axis=1), inputs
+
+    def channel(self, row: int, column: int) -> str:
+        return f"from input {column + 1} to output {row + 1}"

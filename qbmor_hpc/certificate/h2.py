@@ -5,6 +5,7 @@ rows that Q and N touch need a bound.
 """
 
 import functools
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -36,21 +37,28 @@ class H2(Tabulated):
         X, Y = spaces.primal.X.combine(U_x), spaces.dual.X.combine(U_y)
         expansion = Expansion(run.engine, spaces.fom, X, Y, np.outer(x_weights, y_weights), z, x_errors)
 
-        def expand(own: Sequence[Pairs]) -> Iterator[tuple[Array, Array]]:
+        def expand(own: Sequence[Pairs]) -> Iterator[Sequence[Array]]:
             for batch, sums, cuts in batches(own, min(spaces.dual.X.width + 1, 200) * run.fom.p):
                 dual = spaces.dual.fit(sums)
                 w, cut = _truncate(dual.z, U_y)
                 y_errors = dual.errors(spaces.betas.lower(sums, spaces.parts[1])) + cut
-                yield from map(expansion.at, batch, np.split(w, cuts, axis=1), np.split(y_errors, cuts))
+                for values, remainders, terms in map(
+                    expansion.at, batch, np.split(w, cuts, axis=1), np.split(y_errors, cuts)
+                ):
+                    yield values, remainders.max(axis=0), terms.max(axis=0), remainders.max(axis=(1, 2))
 
         pairs = run.engine.slices(range(len(run.samples))).map(functools.partial(pairs_with, run.samples))
-        both = pairs.map_together(expand)
-        self._remainders = both.map(lambda parts: parts[1])
-        super().__init__(pairs, both.map(lambda parts: parts[0]), self._remainders)
+        table = pairs.map_together(expand)
+        self._by_sum = table.map(lambda parts: parts[3])
+        super().__init__(run, pairs, table, (run.fom.m**2, run.fom.p))
 
     def worst_sums(self) -> Array:
-        least = _NEAR_WORST * self._remainders.max(np.max)
-        return np.concatenate(self.points.map(lambda pairs, own: pairs.sums[own > least], self._remainders).gathered())
+        least = _NEAR_WORST * self._by_sum.max(np.max)
+        return np.concatenate(self.points.map(lambda pairs, own: pairs.sums[own > least], self._by_sum).gathered())
+
+    def channel(self, row: int, column: int) -> str:
+        a, b = divmod(row, math.isqrt(len(self.sizes)))
+        return f"from inputs {a + 1} and {b + 1} to output {column + 1}"
 
     def evaluate(self, response: Response) -> Slices[Array]:
         model, r = response.model, response.model.order

@@ -4,20 +4,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._errors import PoleError
-from .._limits import require_memory
 from .._types import Array
 from ..system import DenseModel
 from .h1 import H1
 from .h2 import H2
-from .run import Run
+from .run import Record, Run
+from .samples import require_room_for_tables
 from .solutions import Solutions
 from .spaces import Spaces
 from .tabulated import LEAST_REMAINDER, Response, Tabulated
 from .tolerance import Tolerance
+from .units import Units, natural_units
 
 _SHARE = 0.005  # Of the tolerance, for the remainder.
 _WORTH_A_SECOND_TRY = 0.1  # A larger share of the tolerance begins to raise the order.
+_WITHIN_REACH, _FEW_ANCHORS = 5.0, 40  # A closer bound on β gains a factor of a few, for four times the anchors.
+_SMALL = 5_000  # Up to this many unknowns, a look at the natural units costs no time.
+_EVEN = 16.0  # Equilibration by factors no further apart finds nothing wrong with the units.
+_MISMATCH = 1e3  # Three digits lost, and as many times the anchors for β.
 _FIRST_GUESS = 1e-3  # The spaces' relative accuracy over the relative tolerance, for one channel.
 _ATTEMPTS = 8  # Each asks for a digit or more, and the first for at least four.
 _NEAR_ROUNDING = 1e-9  # From this accuracy on, a remainder that stops falling is put down to rounding.
@@ -30,6 +34,8 @@ class Reference:
     solutions: Solutions
     h1: H1
     h2: H2 | None
+    accuracy: float
+    units: Units | None = None
 
     @property
     def run(self) -> Run:
@@ -57,32 +63,53 @@ class Reference:
         return errors
 
 
-def build_reference(run: Run, accuracy: Tolerance, tolerance: Tolerance) -> Reference:
-    """Grow the spaces until the remainders are a small share of `accuracy`, or stop falling."""
-    fom, count = run.fom, len(run.samples)
-    if not fom.is_linear:
-        size = count**2 * (16 * fom.p * fom.m**2 + 100)
-        require_memory(size, f"H2 at all pairs of {count} samples", "use fewer samples, --inputs or --outputs")
+def build_reference(run: Run, wanted: Tolerance) -> Reference:
+    """Grow the spaces until the remainders are a small share of `wanted`, or stop falling.
 
-    def share_of_tolerance(one: Reference) -> float:
-        return float((one.remainder / np.maximum(tolerance.at(one.scale), 1e-8 * one.scale).clip(1e-200)).max())
+    Equilibration evens out the pencil, but not always its solutions. Where that costs too much, natural units serve.
+    """
+    require_room_for_tables(run.fom, len(run.samples))
+    units, references = None, []
+    if run.fom.n <= _SMALL or max(run.pencil.unevenness()) > _EVEN:
+        units = units_of(run)
+    if units is None or units.mismatch <= _MISMATCH:
+        references.append(_refine(run, wanted))
+    if not references or _share_of_tolerance(references[0]) > _WORTH_A_SECOND_TRY:
+        units = units or units_of(run)
+        run.pencil.free_factors()
+        pencil = run.engine.pencil(run.fom.E, run.fom.A, run.pencil.frequency, units.powers_of_two())
+        references.append(_refine(replace(run, pencil=pencil, is_natural=True), wanted))
+    best = min(references, key=_share_of_tolerance)
+    if (
+        _WORTH_A_SECOND_TRY < _share_of_tolerance(best) < _WITHIN_REACH
+        and len(best.solutions.spaces.betas) < _FEW_ANCHORS
+    ):
+        # What is left is rounding over β, and only a closer bound on β lowers that.
+        best.solutions.spaces.sharpen_beta()
+        best.solutions.spaces.grow(1.0)
+        best = reference_from(Solutions.at_samples(best.run, best.solutions.spaces), best.accuracy)
+    return replace(best, units=units)
 
-    reference = _refine(run, accuracy)
-    if run.pencil.unevenness()[1] == 1 or share_of_tolerance(reference) <= _WORTH_A_SECOND_TRY:
-        return reference
-    # Scaled unknowns even out the pencil, but not always its solutions, and rounding then weighs more than it need.
-    run.pencil.free_factors()
-    pencil = run.engine.pencil(fom.E, fom.A, run.pencil.frequency, rows_only=True)
-    try:
-        other = _refine(replace(run, pencil=pencil, scope="rows only "), accuracy)
-    except PoleError:
-        other = reference
-    pencil.free_factors()
-    return min(reference, other, key=share_of_tolerance)
+
+def units_of(run: Run) -> Units:
+    """The journal keeps them, because the vectors in its other records are scaled by them."""
+
+    def find() -> Record:
+        units = natural_units(run.engine, run.fom, run.pencil, run.samples)
+        return Record([units.mismatch], [np.column_stack([units.rows, units.columns]) + 0j])
+
+    record = replace(run, is_natural=False).remembered("units", find)
+    return Units(record.blocks[0][:, 0].real, record.blocks[0][:, 1].real, record.numbers[0])
+
+
+def _share_of_tolerance(one: Reference) -> float:
+    return float((one.remainder / np.maximum(one.run.tolerance.at(one.scale), 1e-8 * one.scale).clip(1e-200)).max())
 
 
 def reference_from(solutions: Solutions, accuracy: float) -> Reference:
-    return Reference(solutions, H1(solutions), None if solutions.run.fom.is_linear else H2(solutions, accuracy))
+    return Reference(
+        solutions, H1(solutions), None if solutions.run.fom.is_linear else H2(solutions, accuracy), accuracy
+    )
 
 
 def _refine(run: Run, wanted: Tolerance) -> Reference:
@@ -94,6 +121,8 @@ def _refine(run: Run, wanted: Tolerance) -> Reference:
         reference = reference_from(Solutions.at_samples(run, spaces), accuracy)
         goal = np.maximum(_SHARE * wanted.at(reference.scale), 2 * LEAST_REMAINDER * reference.scale)
         excess = float((reference.remainder / goal.clip(1e-200)).max())
+        if not run.is_natural and any(function.is_zero for function in reference.functions) and not wanted.atol:
+            break  # No accuracy would help.
         if excess <= 1 or accuracy <= 1e-15 or (excess > previous / 2 and accuracy < _NEAR_ROUNDING):
             break
         previous = excess

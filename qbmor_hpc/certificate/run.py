@@ -9,6 +9,7 @@ from typing import Any, Protocol
 from .._types import Array
 from ..engine import Engine, Pencil
 from ..system import Operators
+from .tolerance import Tolerance
 
 
 @dataclass(frozen=True)
@@ -49,16 +50,22 @@ class Progress:
 class Run:
     """`notify` is collective, and is called only where the journal is up to date, so that it may end the run.
 
-    `scope` sets apart the journal's records of a second pencil.
+    `is_natural` says that the pencil is scaled to the model's natural units, and not by equilibration.
     """
 
     fom: Operators
     engine: Engine
     pencil: Pencil
     samples: Array
+    tolerance: Tolerance
     journal: Journal
     notify: Callable[[Progress], None]
-    scope: str = ""
+    is_natural: bool = False
+
+    @property
+    def scope(self) -> str:
+        """Sets apart the journal's records of the two scalings."""
+        return "natural " if self.is_natural else ""
 
     @property
     def centre(self) -> float:

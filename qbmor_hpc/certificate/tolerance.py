@@ -10,8 +10,11 @@ from .._types import Array
 
 @dataclass(frozen=True)
 class Tolerance:
+    """`rtol` is of a function's peak over all channels or, with `per_channel`, of each channel's own."""
+
     rtol: float
     atol: float = 0.0
+    per_channel: bool = False
 
     def __post_init__(self) -> None:
         require_number(self.rtol, "--rtol")

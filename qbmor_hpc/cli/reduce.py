@@ -13,7 +13,7 @@ from .model_flags import add_model_arguments, model_from, say
 
 EXAMPLE = "mpirun -n 2 qbmor reduce burgers --set n=2000 --rtol 1e-5 --out out/burgers"
 _KEYWORDS = (
-    *("method", "projection", "rtol", "atol", "order", "max_order", "max_iterations"),
+    *("method", "projection", "rtol", "atol", "per_channel", "order", "max_order", "max_iterations"),
     *("band", "samples", "shift", "sample_file", "start", "point", "probe", "t_end"),
     *("no_certify", "save_basis", "out", "resume", "quiet", "engine", "group_size"),
 )
@@ -30,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the goal").add_argument
     add("--rtol", type=float, default=1e-4, help="each bound <= max(ATOL, RTOL x its scale) (default 1e-4)")
     add("--atol", type=float, default=0.0, help="absolute tolerance (default 0)")
+    add("--per-channel", action="store_true", help="hold each channel to RTOL of its own peak")
     add("--order", type=int, metavar="R", help="the best model of order at most R, whatever the tolerance")
     add("--max-order", type=int, metavar="R", help="give up at this order")
     add("--max-iterations", type=int, metavar="K", help="give up after K iterations")

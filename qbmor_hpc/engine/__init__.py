@@ -13,6 +13,7 @@ from .linalg import (
     real_columns,
     real_product,
     show_point,
+    solve_both,
 )
 from .parallel import Comm, Slices, as_comm, deferring_signals, launch, launcher_rank, stop_if_signalled, world
 from .petsc import TimeStepper, communicator_of, is_petsc, runtime, user_objects

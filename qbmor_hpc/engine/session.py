@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from .._errors import InputError
+from .._types import Array
 from .linalg import NEW_DIRECTION, Backend, Basis, Layout, Meter, Pencil, RowMatrix
 from .parallel import Comm, Slices
 from .petsc import BvBasis, DistributedLayout, PetscFactors, mat_product, runtime
@@ -65,9 +66,11 @@ class Engine:
             self._group = Comm(comm.mpi.Split(comm.rank // choice.group_size))
             owner.callback(self._group.mpi.Free)
 
-    def pencil(self, E: RowMatrix, A: RowMatrix, frequency: float, rows_only: bool = False) -> Pencil:
-        """Solvers for sE - A, equilibrated for |s| near `frequency`. Its `close` frees them early."""
-        pencil = Pencil(E, A, frequency, rows_only, distribute(self._group, E.layout.n), self.backend, self.meter)
+    def pencil(
+        self, E: RowMatrix, A: RowMatrix, frequency: float, scaling: tuple[Array, Array] | None = None
+    ) -> Pencil:
+        """Solvers for sE - A, with these row and column factors or else equilibrated for |s| near `frequency`."""
+        pencil = Pencil(E, A, frequency, scaling, distribute(self._group, E.layout.n), self.backend, self.meter)
         self.owner.callback(pencil.close)
         return pencil
 

@@ -32,13 +32,13 @@ def run_method(run: Run, options: Options) -> Outcome:
         return outcome
     try:
         with run.engine.phase("reference"):
-            reference = build_reference(run, Tolerance(_SHARPER * wanted.rtol, _SHARPER * wanted.atol), wanted)
+            reference = build_reference(run, Tolerance(_SHARPER * wanted.rtol, _SHARPER * wanted.atol))
     except (PoleError, SolverError) as error:
         if isinstance(error, PoleError) and options.method != "classic":
             raise
         return replace(outcome, warnings=(*outcome.warnings, f"no bound can be proved: {error}"))
     with run.engine.phase("certificate"):
-        certificate = certify(reference, outcome.model, wanted)
+        certificate = certify(reference, outcome.model)
     if options.method == "classic":
         tolerance = classic_tolerance(wanted, certificate.scale.h1 or 0.0)
         both = replace(certificate.tolerance, h1=tolerance, h2=None if run.fom.is_linear else tolerance)

@@ -76,7 +76,7 @@ def _bounds(report: Report) -> list[str]:
         f"{name.upper()} error <= {_figure(report.bound[name])} at {places[name]} "
         f"(tolerance {_figure(report.tolerance[name])}, scale {_figure(report.scale[name])})"
         for name in (("h1",) if report.linear else ("h1", "h2"))
-    ]
+    ] + ["each channel is held to the tolerance of its own peak; these figures are the largest"] * report.per_channel
 
 
 def _poles(report: Report) -> str:

@@ -70,9 +70,8 @@ class QBSystem:
 
     def h1(self, s: complex) -> Array:
         """H1(s) = C (sE - A)⁻¹ B + D, as [output, input]."""
-        fom, point = self._operators, transfer.as_point(s)
-        with fom.open_engine() as engine:
-            return transfer.h1(fom, engine.pencil(fom.E, fom.A, abs(point)).solve(point, fom.B))
+        with self._operators.open_engine() as engine:
+            return transfer.h1_at(engine, self._operators, transfer.as_point(s))
 
     def h2(self, s1: complex, s2: complex) -> Array:
         """The symmetric second transfer function H2(s1, s2), as [output, input at s1, input at s2]."""

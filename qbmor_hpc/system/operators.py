@@ -65,6 +65,11 @@ class Operators:
         return self.Q.nonzeros == 0 and all(matrix is None for matrix in self.N)
 
     @property
+    def has_algebraic_part(self) -> bool:
+        """Whether E has an empty row or column."""
+        return self.layout.any((self.E.row_sums() == 0) | (self.E.column_sums() == 0))
+
+    @property
     def matrices(self) -> list[RowMatrix]:
         return list(filter(None, (self.E, self.A, *self.N, self.Q.gather)))
 
@@ -93,12 +98,15 @@ class Operators:
                 f[:, :, b] += 0.5 * (N @ x1)
         return f
 
+    def scaled(self, rows: Array, columns: Array) -> Operators:
+        """The same model with its equations times `rows`, and in the unknowns x / `columns`."""
+        N = tuple(matrix and matrix.scaled(rows, columns) for matrix in self.N)
+        E, A, Q = self.E.scaled(rows, columns), self.A.scaled(rows, columns), self.Q.scaled(rows, columns)
+        return replace(self, E=E, A=A, N=N, Q=Q, B=rows[:, None] * self.B, Ct=columns[:, None] * self.Ct)
+
     def equilibrated(self, pencil: Pencil) -> Operators:
         """The same model in the pencil's scaled equations and unknowns."""
-        rows, columns = pencil.rows, pencil.columns
-        N = tuple(None if matrix is None else matrix.scaled(rows, columns) for matrix in self.N)
-        B, Ct = rows[:, None] * self.B, columns[:, None] * self.Ct
-        return replace(self, E=pencil.E, A=pencil.A, N=N, Q=self.Q.scaled(rows, columns), B=B, Ct=Ct)
+        return replace(self.scaled(pencil.rows, pencil.columns), E=pencil.E, A=pencil.A)
 
     def with_channels(self, inputs: Sequence[int] | None, outputs: Sequence[int] | None) -> Operators:
         """The model with only these channels, counted from 1; `None` keeps all."""

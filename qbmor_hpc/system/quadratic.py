@@ -78,11 +78,16 @@ class Quadratic:
         """Σ_k |Q_ijk|: its norm q has ‖Q(u ⊗ v)‖₂ ≤ q ‖u‖∞ ‖v‖₂."""
         return self._distributed(abs(self._weights) @ np.ones(len(self._read)))
 
+    def __abs__(self) -> Quadratic:
+        return self._with_weights(np.abs(self._weights.data))
+
     def scaled(self, rows: Array, columns: Array) -> Quadratic:
         """diag(rows) Q(D· ⊗ D·), with D = diag(columns)."""
-        (row, left, right), factors, weights = self._indices(), self._gathered(columns), self._weights
-        values = weights.data * rows[row] * factors[left] * factors[right]
-        result = copy.copy(self)
+        (row, left, right), factors = self._indices(), self._gathered(columns)
+        return self._with_weights(self._weights.data * rows[row] * factors[left] * factors[right])
+
+    def _with_weights(self, values: Array) -> Quadratic:
+        result, weights = copy.copy(self), self._weights
         result._weights = sp.csr_matrix((values, weights.indices, weights.indptr), weights.shape)
         return result
 

@@ -81,3 +81,4 @@ class Report:
     rounds: int = 0
     warnings: tuple[str, ...] = ()
     format_version: int = 1
+    per_channel: bool = False

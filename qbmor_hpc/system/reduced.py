@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from .transfer import as_point
 # A pole this far beyond ‖A‖/‖E‖ is an infinite one of a singular E, seen through rounding.
 _INFINITE_POLE = 1e13
 _STABILITY_MARGIN = 1e-8  # A double pole at 0 moves by √ε.
+_DOUBT = 1e3  # The entries of a projection carry the rounding of many products.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,5 +88,15 @@ def stability(model: DenseModel) -> tuple[float | None, bool]:
     poles = model.poles()
     if len(poles) == 0:
         return None, True
-    abscissa = float(poles.real.max())
-    return abscissa, abscissa <= _STABILITY_MARGIN * max(1.0, float(np.median(np.abs(poles))))
+    # A pole at 0 or on the axis moves by rounding. The others tell by how much, and its eigenvectors may tell better.
+    excess, noise = poles.real - _STABILITY_MARGIN * np.abs(poles), _STABILITY_MARGIN * np.median(np.abs(poles))
+    doubtful = poles[excess > 0]
+    stable = excess.max() <= noise and all(pole.real <= _DOUBT * _rounding_error(model, pole) for pole in doubtful)
+    return float(poles.real.max()), bool(stable)
+
+
+def _rounding_error(model: DenseModel, pole: complex) -> float:
+    """To first order, for a change of ε in each row of E and A."""
+    sizes = (abs(pole) * np.abs(model.E) + np.abs(model.A)).max(axis=1).clip(1e-300)[:, None]
+    left, _, right = np.linalg.svd((pole * model.E - model.A) / sizes)
+    return sys.float_info.epsilon / max(abs(left[:, -1].conj() @ (model.E / sizes) @ right[-1].conj()), 1e-300)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import cmath
 from collections.abc import Sequence
+from contextlib import closing
 from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
+from .._errors import InputError, PoleError
 from .._types import Array
-from ..engine import Pencil
+from ..engine import Engine, Pencil
 from .operators import Operators
 
 
@@ -43,3 +44,20 @@ def h1(fom: Operators, x: Array) -> Array:
 def h2(fom: Operators, x1: Array, x2: Array, y: Array) -> Array:
     """H2, of shape (p, m, m), from x(s1), x(s2) and y(s1 + s2) = G(s1 + s2)⁻ᵀCᵀ."""
     return fom.layout.inner(y, fom.forcings(x1, x2).reshape(len(y), fom.m**2)).reshape(fom.p, fom.m, fom.m)
+
+
+def h1_at(engine: Engine, fom: Operators, s: complex) -> Array:
+    with closing(engine.pencil(fom.E, fom.A, abs(s))) as pencil:
+        return h1(fom, pencil.solve(s, fom.B))
+
+
+def grows(engine: Engine, fom: Operators, rate: float) -> bool:
+    """Whether H1 grows like s in the decades above `rate`. Past its poles, a proper one changes ever less."""
+    if not fom.has_algebraic_part:
+        return False
+    try:
+        values = [h1_at(engine, fom, factor * rate) for factor in (13.0, 130.0, 1300.0)]
+    except PoleError:
+        return False
+    near, far = np.abs(np.diff(values, axis=0))
+    return bool((far > np.maximum(8 * near, 1e-6 * np.abs(values).max())).any())

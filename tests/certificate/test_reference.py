@@ -26,7 +26,7 @@ RATES, ONE = np.geomspace(1, 30, 6), np.ones((1, 1))
 def converged(matrices, engine="scipy", samples=SAMPLES):
     fom = qb.load(qb.QBSystem(**matrices), engine=engine)._operators
     with fom.open_engine() as opened:
-        run = Run(fom, opened, opened.pencil(fom.E, fom.A, 2.0), samples, NoJournal(), lambda _: None)
+        run = Run(fom, opened, opened.pencil(fom.E, fom.A, 2.0), samples, Tolerance(1e-4), NoJournal(), lambda _: None)
         spaces = Spaces(run)
         spaces.grow(1e-10)
         yield run, spaces, Truth.of_matrices(**matrices)
@@ -170,4 +170,4 @@ def test_the_bound_covers_another_evaluation_of_an_ill_conditioned_model():
             linear = {"E": T.T @ T, "A": T.T @ matrices["A"] @ T, "B": T.T @ matrices["B"], "C": matrices["C"] @ T}
             rom = DenseModel(**linear, N=np.zeros((1, 6, 6)), Q=np.zeros((6, 36)), D=zero, y0=zero[0])
             error = true_errors(full, rom, SAMPLES, linear=True)["h1"]
-            assert error <= certify(reference, rom, Tolerance(1e-4)).bound.h1 <= rounding(6, condition=1e8)
+            assert error <= certify(reference, rom).bound.h1 <= rounding(6, condition=1e8)

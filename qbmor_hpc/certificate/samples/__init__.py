@@ -3,3 +3,4 @@
 from .pairs import Pairs, SecondOrder, all_sums, batches, pairs_with, with_conjugates
 from .pilot import fastest_rate
 from .sampling import Samples, Sampling, choose_samples, default_samples, spread
+from .size import require_room_for_tables

@@ -65,12 +65,7 @@ class SecondOrder:
         """f at [partner, (a, b), d]."""
         first, second = self._states[:, pairs.i], self._states[:, pairs.partners]
         (k, count, m), d = second.shape, self._size
-        coupling = np.zeros((m, d, k), dtype=complex)
-        if self._Q is not None:
-            coupling += real_product(self._Q.reshape(d * k, k), first).T.reshape(m, d, k)
-        if self._N is not None:
-            coupling += self._N / 2
-        f = (second.reshape(k, count * m).T @ coupling.reshape(m * d, k).T).reshape(count, m, m, d)
+        f = (second.reshape(k, count * m).T @ self._coupling(first).reshape(m * d, k).T).reshape(count, m, m, d)
         f = f.transpose(0, 2, 1, 3)
         if self._N is not None:
             f = f + (self._N @ first).transpose(2, 0, 1) / 2
@@ -78,4 +73,22 @@ class SecondOrder:
 
     def h2(self, pairs: Pairs, duals: Array) -> Array:
         """H2 at [partner, (a, b), output], from y(s1 + s2) at [d, partner, output]."""
-        return self.forcing(pairs) @ np.ascontiguousarray(duals.transpose(1, 0, 2))
+        first, second = self._states[:, pairs.i], self._states[:, pairs.partners]
+        (k, count, m), (d, _, p) = second.shape, duals.shape
+        if p >= m:
+            return self.forcing(pairs) @ np.ascontiguousarray(duals.transpose(1, 0, 2))
+        # With few outputs, f itself would be far larger than H2.
+        y = duals.reshape(d, count * p).T
+        values = (y @ self._coupling(first)).reshape(m, count, p, k).transpose(1, 2, 0, 3).reshape(count, p * m, k)
+        values = (values @ second.transpose(1, 0, 2)).reshape(count, p, m, m)
+        if self._N is not None:
+            values += (y @ (self._N @ first)).reshape(m, count, p, m).transpose(1, 2, 3, 0) / 2
+        return values.reshape(count, p, m * m).transpose(0, 2, 1)
+
+    def _coupling(self, first: Array) -> Array:
+        """Q(x_a ⊗ ·) + ½N_a at [a, d, k]."""
+        (k, m), d = first.shape, self._size
+        coupling = np.zeros((m, d, k), dtype=complex)
+        if self._Q is not None:
+            coupling += real_product(self._Q.reshape(d * k, k), first).T.reshape(m, d, k)
+        return coupling if self._N is None else coupling + self._N / 2

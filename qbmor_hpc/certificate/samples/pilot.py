@@ -4,151 +4,166 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-import scipy.linalg as la
 
+from ..._errors import PoleError
 from ..._types import Array
-from ...engine import Engine, Job, Pencil, ShiftedSolver, krylov_block
-from ...system import Operators
+from ...engine import Engine, Job, RowMatrix, ShiftedSolver, krylov_block
+from ...system import Operators, transfer
+from ..units import Units, asymmetry, natural_units, symmetric_units
+from .poles import FLOOR, Poles, poles_within
 
 _WHOLE_MODEL = 400  # Up to this size, the model is its own pilot.
 _UNEVEN = 2.0**24  # Units further apart than this cost a plain projection most of its digits.
 _STRIDE = 30.0  # Between real shifts: a few Krylov vectors see the poles within a decade or so.
 _DEPTH, _MIXES = 4, 2  # Krylov steps, and mixtures of the channels: enough to place poles, not to match H1.
 _PEAK_ROUNDS, _PEAKS_A_ROUND = 4, 4  # Caps the factorisations that resonances may cost.
-_RELEVANT = 1e-4  # Of the largest contribution of a pole to H1.
-_LIGHT_DAMPING = 0.1  # A narrower peak can hide between the default samples.
+_WINDOWS = 12  # A hundred decades.
+_SWEEPS = 30  # Of a power iteration that need be right to within a decade only.
+_NOISE = 1e-10  # Of the largest contribution of a pole to H1: a smaller one is rounding.
 _FLAT = 3e-3  # Of the largest change of H1 along the real axis.
 
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """The poles that matter to H1, one of each conjugate pair, strongest first, with residues at [pole, c, a].
+    """The `poles` that matter to H1, and the model's `fastest` rate. Past `ceiling`, H1 is known to be flat.
 
-    `slowest` is the size of the pilot's slowest pole, whether it matters or not. Past `ceiling`,
-    H1 is known to be flat, whatever poles the pilot shows there.
+    `stray` is the slowest of the poles that were left out as those of stray elements. An H1 that `grows` past its
+    poles would dwarf them in a band that went on further.
     """
 
-    poles: Array
-    residues: Array
-    slowest: float
+    poles: Poles
+    fastest: float
     ceiling: float
-
-    @property
-    def peaks(self) -> Array:
-        return self.poles[np.abs(self.poles.real) < _LIGHT_DAMPING * self.poles.imag]
-
-    def sizes(self, points: Array) -> Array:
-        """The largest entry of their sum at each point."""
-        terms = np.tensordot(1 / (points[:, None] - self.poles), self.residues, 1)
-        mirrored = np.tensordot((self.poles.imag != 0) / (points[:, None] - self.poles.conj()), self.residues.conj(), 1)
-        return np.abs(terms + mirrored).max(axis=(1, 2))
+    stray: float
+    grows: bool
 
 
 def fastest_rate(fom: Operators) -> float:
-    """About the size of the largest pole: the largest ratio of a row of |A| to the same row of |E|."""
-    mass, stiffness = fom.E.row_sums(), fom.A.row_sums()
-    return float(fom.layout.max(stiffness[mass > 0] / mass[mass > 0])) or 1.0
+    """About the size of the largest pole: the largest ratio of a row of |A| to the same row of |E|.
+
+    Uneven units inflate that, so it is held to the least such ratio in the units that a power iteration passes through.
+    """
+    E, A, units, ratios = abs(fom.E).rows(), abs(fom.A).rows(), np.ones(fom.layout.size), []
+    for _ in range(_SWEEPS if fom.n <= _WHOLE_MODEL or asymmetry(fom, 0.0) > 1 else 1):
+        mass, stiffness = (RowMatrix(fom.layout, matrix) @ units for matrix in (E, A))
+        rates = np.divide(stiffness, mass, out=np.zeros_like(mass), where=mass > 0)
+        ratios.append(float(fom.layout.max(rates)) or 1.0)
+        units = units * np.where(rates > 0, rates / ratios[-1], 1.0) ** 0.5
+        units = (units / fom.layout.max(units)).clip(1e-250)
+    return min(ratios[0], 4 * min(ratios))
 
 
 def survey(fom: Operators, engine: Engine) -> Spectrum:
-    fastest = float(f"{fastest_rate(fom):.2g}")
-    pencil = engine.pencil(fom.E, fom.A, fastest / 1000)
-    pilot = _Pilot(fom, engine, pencil, fastest)
-    if fom.n <= _WHOLE_MODEL:
-        pilot.basis.extend((fom.layout.rows[:, None] == np.arange(fom.n)).astype(float))
-        spectrum = pilot.spectrum()
-    else:
-        spectrum = pilot.explore()
-    pilot.basis.close()
-    pencil.close()
-    return spectrum
+    """Window by window from the fastest rate down, as long as there are slower poles."""
+    fastest = top = float(f"{fastest_rate(fom):.2g}")
+    found, ceiling = [], np.inf
+    for window in range(_WINDOWS):
+        pilot = _Pilot(fom, engine, top)
+        poles, goes_on = pilot.explore()
+        found.append(poles[np.abs(poles.values) <= (top if window else np.inf)])
+        ceiling = np.inf if window else _ceiling(pilot.on_real_axis)
+        pilot.close()
+        top *= FLOOR
+        # An integrator stays above its rate of 0 for ever.
+        has_ended = not len(found[-1].values) and any(len(one.values) for one in found)
+        if not (goes_on or (pilot.is_above_its_rates and not has_ended)):
+            break
+    poles = sum(found[1:], found[0])
+    poles = poles[poles.heights > _NOISE * poles.heights.max(initial=0.0)]
+    stray = poles.are_stray(functools.partial(transfer.h1_at, engine, fom))
+    kept = poles[~stray].dominant()
+    grows = bool(len(kept.values)) and transfer.grows(engine, fom, np.abs(kept.values).max())
+    return Spectrum(kept, fastest, ceiling, np.abs(poles.values[stray]).min(initial=np.inf), grows)
 
 
 class _Pilot:
-    """A one-sided model on primal and dual Krylov vectors."""
+    """A one-sided model on primal and dual Krylov vectors, for the poles in the window below `top`."""
 
-    def __init__(self, fom: Operators, engine: Engine, pencil: Pencil, fastest: float) -> None:
-        self._fom, self._engine, self._pencil, self._fastest = fom, engine, pencil, fastest
-        self._scaled = [pencil.rows[:, None] * fom.B, pencil.columns[:, None] * fom.Ct]
-        self.basis = engine.basis(fom.layout, 1e-8)
-        # Projecting the model as given keeps its symmetry or dissipation, unless its units are too uneven for that.
-        as_given = fom.n > _WHOLE_MODEL and max(pencil.unevenness()) <= _UNEVEN
-        self._units = (pencil.columns[:, None], pencil.rows[:, None]) if as_given else (1.0, 1.0)
-        self._on_real_axis: dict[float, Array] = {}
+    def __init__(self, fom: Operators, engine: Engine, top: float) -> None:
+        self._engine, self._top, self._basis = engine, top, engine.basis(fom.layout, 1e-8)
+        self._pencil = pencil = engine.pencil(fom.E, fom.A, top / 1000)
+        self._starts = [
+            _mixed(fom, block) for block in (pencil.rows[:, None] * fom.B, pencil.columns[:, None] * fom.Ct)
+        ]
+        self.on_real_axis: dict[float, Array] = {}
+        self.is_above_its_rates = True  # Whether E still outweighs A in the response at the latest real shift.
+        # Projecting the model as given keeps its symmetry or dissipation, unless its units have spoilt that.
+        units = Units(np.ones(fom.layout.size), np.ones(fom.layout.size))
+        if fom.n <= _WHOLE_MODEL:
+            units = Units(pencil.rows, pencil.columns)
+        elif pencil.unevenness()[1] > _UNEVEN or (max(pencil.unevenness()) > 16 and asymmetry(fom, top / 1000) > 1):
+            with suppress(PoleError):
+                natural = natural_units(engine, fom, pencil, 0.0731 * top * np.array([1e-6, 1e-3]))
+                units = symmetric_units(engine, fom, top / 1000, natural)
+        self._fom = fom.scaled(units.rows, units.columns)
+        self._to_units = (pencil.columns / units.columns)[:, None], (pencil.rows / units.rows)[:, None]
 
-    def explore(self) -> Spectrum:
-        """Real shifts downward until they pass the slowest pole, then shifts at the sharp peaks."""
-        shift = 0.0731 * self._fastest
+    def close(self) -> None:
+        self._basis.close()
+        self._pencil.close()
+
+    def explore(self) -> tuple[Poles, bool]:
+        """Real shifts downward until they pass the slowest pole, then shifts at the sharp peaks. See `poles_within`."""
+        fom, shift = self._fom, 0.0731 * self._top
+        if fom.n <= _WHOLE_MODEL:
+            self._basis.append((fom.layout.rows[:, None] == np.arange(fom.n)).astype(float))
+            self._visit([FLOOR * self._top], 1)
+            return self._poles()
         while True:
-            shifts = [shift, shift / _STRIDE]
-            self._on_real_axis.update(zip(shifts, self._visit(shifts, _DEPTH), strict=True))
-            spectrum, shift = self.spectrum(), shift / _STRIDE**2
-            if spectrum.slowest > shift * _STRIDE / 3 or shift < self._fastest / 10**9:
+            self.on_real_axis.update(self._visit([shift, shift / _STRIDE], _DEPTH))
+            (poles, goes_on), shift = self._poles(), shift / _STRIDE**2
+            is_past = np.abs(poles.values).min(initial=np.inf) > shift * _STRIDE / 3
+            if (is_past and not (goes_on or self.is_above_its_rates)) or shift < FLOOR * self._top:
                 break
         visited: list[complex] = []
         for _ in range(_PEAK_ROUNDS):
             known = len(visited)
-            for pole in spectrum.peaks:
+            for pole in poles.dominant().peaks:
                 if len(visited) < known + _PEAKS_A_ROUND and all(abs(pole - s) > 0.2 * abs(pole) for s in visited):
                     visited.append(complex(0.03 * abs(pole) + abs(pole.real), pole.imag))
             if len(visited) == known:
                 break
             self._visit(visited[known:], 2 * _DEPTH)
-            spectrum = self.spectrum()
-        return spectrum
+            poles, goes_on = self._poles()
+        return poles, goes_on
 
-    def spectrum(self) -> Spectrum:
-        (right, left), (B, Ct), pencil = self._units, self._scaled, self._pencil
-        V = self.basis.columns() / right
-        small = [self.basis.inner(block / left) for block in (pencil.E @ V, pencil.A @ V, B)]
-        small.append(self.basis.inner(Ct / right).T)
-        return self._engine.agreed(
-            lambda: Spectrum(*_dominant_poles(self._fastest, *small), _ceiling(self._on_real_axis))
-        )
+    def _poles(self) -> tuple[Poles, bool]:
+        fom, basis, V = self._fom, self._basis, self._basis.columns()
+        model = [*map(basis.inner, (fom.E @ V, fom.A @ V, fom.B)), basis.inner(fom.Ct).T]
+        moduli = [fom.layout.inner(np.abs(V), abs(matrix) @ np.abs(V)) for matrix in (fom.E, fom.A)]
+        return self._engine.agreed(lambda: poles_within(self._top, model, moduli))
 
-    def _visit(self, shifts: Sequence[complex], depth: int) -> list[Array]:
-        """Returns H1 of the mixed channels at the shifts."""
-        starts, values = [self._mixed(block) for block in self._scaled], []
-        for value, (x, y) in self._pencil.run(Job(s, functools.partial(_chains, depth), starts) for s in shifts):
-            self.basis.extend(np.hstack([self._units[0] * x, self._units[1] * y]))
-            values.append(value)
+    def _visit(self, shifts: Sequence[Any], depth: int) -> dict[Any, Array]:
+        """Returns H1 of the mixed channels at the shifts. Far from its rates, a DAE may be too singular to solve."""
+        values = {}
+        jobs = (Job(s, functools.partial(_chains, depth), self._starts) for s in shifts)
+        with suppress(PoleError):
+            for s, ((value, is_above), blocks) in zip(shifts, self._pencil.run(jobs), strict=True):
+                values[s], self.is_above_its_rates = value, self.is_above_its_rates if s.imag else is_above
+                if self._basis.width < self._fom.n:
+                    self._basis.extend(np.hstack(list(map(np.multiply, self._to_units, blocks))))
         return values
 
-    def _mixed(self, block: Array) -> Array:
-        """A few combinations stand for many channels."""
-        if block.shape[1] <= _MIXES:
-            return block
-        lengths = self._fom.layout.norms(block).clip(1e-300)
-        return block / lengths @ np.random.default_rng(0).standard_normal((block.shape[1], _MIXES))
+
+def _mixed(fom: Operators, block: Array) -> Array:
+    """A few combinations stand for many channels."""
+    if block.shape[1] <= _MIXES:
+        return block
+    lengths = fom.layout.norms(block).clip(1e-300)
+    return block / lengths @ np.random.default_rng(0).standard_normal((block.shape[1], _MIXES))
 
 
-def _chains(depth: int, solver: ShiftedSolver, B: Array, Ct: Array) -> tuple[Array, list[Array]]:
-    x = solver.solve(B)
+def _chains(depth: int, solver: ShiftedSolver, B: Array, Ct: Array) -> tuple[tuple[Array, bool], list[Array]]:
+    x, y, layout = solver.solve(B), solver.solve(Ct, transpose=True), solver.layout
+    mass, stiffness = (layout.inner(np.abs(y), abs(matrix) @ np.abs(x)).sum() for matrix in (solver.E, solver.A))
     primal = np.hstack([x, krylov_block(solver, solver.E @ x, depth - 1, False)])
-    return solver.layout.inner(Ct, x), [primal, krylov_block(solver, Ct, depth // 2, True)]
-
-
-def _dominant_poles(fastest: float, E: Array, A: Array, B: Array, C: Array) -> tuple[Array, Array, float]:
-    """Poles at 0 and at infinity set no time scale, and are left out."""
-    if not len(A):
-        return np.zeros(0, dtype=complex), np.zeros((0, len(C), B.shape[1])), np.inf
-    with np.errstate(all="ignore"):
-        poles, left, right = la.eig(A, E, left=True)
-        gains = np.einsum("ik,ik->k", left.conj(), E @ right)
-        residues = (C @ right).T[:, :, None] * (left.conj().T @ B / gains[:, None])[:, None]
-        heights = np.abs(residues).max(axis=(1, 2)) / np.maximum(np.abs(poles.real), 1e-4 * np.abs(poles))
-        usable = (
-            np.isfinite(heights)
-            & (poles.imag >= 0)
-            & (np.abs(poles) > 1e-11 * fastest)
-            & (np.abs(poles) < 1e3 * fastest)
-        )
-    heights = np.where(usable, heights, 0.0)
-    kept = np.argsort(-heights, kind="stable")[: int((heights > _RELEVANT * heights.max()).sum())]
-    return poles[kept], residues[kept], float(np.abs(poles[usable]).min(initial=np.inf))
+    dual = np.hstack([y, krylov_block(solver, solver.E.times(y, True), max(depth // 2 - 1, 0), True)])
+    return (layout.inner(Ct, x), bool(10 * abs(solver.s) * mass >= stiffness)), [primal, dual]
 
 
 def _ceiling(values: dict[float, Array]) -> float:

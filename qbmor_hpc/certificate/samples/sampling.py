@@ -14,7 +14,7 @@ from ..._limits import MAX_SAMPLES, require_at_most
 from ..._types import Array
 from ...engine import Engine
 from ...system import Operators
-from .pilot import Spectrum, fastest_rate, survey
+from .pilot import Spectrum, survey
 
 _PER_DECADE, _FEWEST = 8, 20  # A well-damped response changes little within an eighth of a decade.
 _MOST_PEAKS = {True: 150, False: 20}  # By whether the model is linear: H2 has a pair for every two samples.
@@ -56,6 +56,11 @@ class Sampling:
         if self.shift is not None and not (isinstance(self.shift, numbers.Real) and math.isfinite(self.shift)):
             raise InputError(f"--shift must be a finite real number, not {self.shift!r}")
 
+    @property
+    def fewest(self) -> int:
+        """The least number of samples that this can come to."""
+        return len(self.points) if self.points is not None else self.count or _FEWEST
+
 
 def spread(points: Array, count: int) -> Array:
     """At most `count` of the points, evenly through them in order of size."""
@@ -72,11 +77,12 @@ def choose_samples(fom: Operators, engine: Engine, asked: Sampling) -> Samples:
     """Collective."""
     if asked.points is not None:
         return Samples(np.array(asked.points, dtype=complex), f"{len(asked.points)} given points")
-    band, peaks, poles = asked.band, np.zeros(0, dtype=complex), np.zeros(0, dtype=complex)
+    band, stray, peaks, poles = asked.band, np.inf, np.zeros(0, dtype=complex), np.zeros(0, dtype=complex)
     if band is None or asked.count is None:
         spectrum = survey(fom, engine)
-        band, poles = band or _band(spectrum, fastest_rate(fom)), spectrum.poles
-        peaks = spectrum.peaks[(spectrum.peaks.imag >= band[0]) & (spectrum.peaks.imag <= band[1])]
+        band, poles = band or _band(spectrum), spectrum.poles.values
+        peaks, stray = spectrum.poles.peaks, np.inf if asked.band else spectrum.stray
+        peaks = peaks[(peaks.imag >= band[0]) & (peaks.imag <= band[1])]
     low, high = band
     count = asked.count or max(math.ceil(_PER_DECADE * math.log10(high / low)) + 1, _FEWEST)
     frequencies = np.geomspace(low, high, count)
@@ -90,21 +96,25 @@ def choose_samples(fom: Operators, engine: Engine, asked: Sampling) -> Samples:
     description = f"{len(frequencies)} points {shift:g} + iω, ω from {low:g} to {high:g} rad/s"
     description += f", {len(frequencies) - count} of them at resonances" if len(frequencies) > count else ""
     description += f" (picked from the model: {', '.join(picked)})" if picked else ""
+    description += f"; poles from {stray:.1g} rad/s on are left out as those of stray elements" * bool(stray < np.inf)
     return Samples(shift + 1j * frequencies, description)
 
 
-def _band(spectrum: Spectrum, fastest: float) -> tuple[float, float]:
+def _band(spectrum: Spectrum) -> tuple[float, float]:
     """From below the slowest pole to where H1 has rolled off, over some decades at least, as far as there are poles."""
-    if not len(spectrum.poles):
+    poles, fastest = spectrum.poles, spectrum.fastest
+    if not len(poles.values):
         return _rounded(fastest / _LEAST_SPAN, 1), _rounded(_ABOVE_FASTEST * fastest, 1)
-    slowest = np.abs(spectrum.poles).min()
-    grid = np.unique(np.concatenate([np.geomspace(slowest / 10, 1e3 * fastest, 400), np.abs(spectrum.poles)]))
-    sizes = spectrum.sizes(grid * (1e-4 + 1j))
+    rates = np.abs(poles.values)
+    grid = np.unique(
+        np.concatenate([np.geomspace(rates.min() / 10, 1e3 * min(fastest, 1e3 * rates.max()), 400), rates])
+    )
+    sizes = np.abs(poles.sum(grid * (1e-4 + 1j))).max(axis=(1, 2))
     rolled_off = grid[sizes >= _ROLLED_OFF * sizes.max()][-1]
-    rolled_off = min(max(rolled_off, 2 * spectrum.peaks.imag.max(initial=0.0)), spectrum.ceiling)
-    top = _ABOVE_FASTEST * max(np.abs(spectrum.poles).max(), fastest)
-    high = min(max(rolled_off, _LEAST_SPAN * slowest), top)
-    return _rounded(slowest / _BELOW_SLOWEST, 1), _rounded(high, 1)
+    rolled_off = min(max(rolled_off, 2 * poles.peaks.imag.max(initial=0.0)), spectrum.ceiling)
+    top = _ABOVE_FASTEST * (rates.max() if spectrum.grows else max(rates.max(), fastest))
+    high = min(max(rolled_off, _LEAST_SPAN * rates.min()), top)
+    return _rounded(rates.min() / _BELOW_SLOWEST, 1), _rounded(high, 1)
 
 
 def _shift(low: float, peaks: Array, poles: Array) -> float:

@@ -69,7 +69,7 @@ class Spaces:
         self.betas, self.parts, self._count = beta.BetaMap(fom.E.norm()), beta.parts_that_matter(fom), 0
         sums = np.zeros(0, dtype=complex) if fom.is_linear else beta.upper_half(all_sums(samples))
         everywhere = np.concatenate([beta.upper_half(samples), sums])
-        self._uncovered = spread(everywhere, len(everywhere))
+        self._points = self._uncovered = spread(everywhere, len(everywhere))
         steering = np.concatenate([samples, spread(sums, _STEERING_POINTS)])
         self._sides = (_Side(self.primal, samples, self.parts[0]), _Side(self.dual, steering, self.parts[1]))
 
@@ -80,6 +80,10 @@ class Spaces:
 
     def also_steer_by(self, sums: Array) -> None:
         self._sides[1].points = np.union1d(self.dual_points, spread(beta.upper_half(sums), _STEERING_POINTS))
+
+    def sharpen_beta(self) -> None:
+        """Have the next `grow` add anchors until the bound on β is close to it."""
+        self._uncovered = self.betas.sharpen(self._points)
 
     def grow(self, accuracy: float) -> None:
         """Until β has a bound everywhere, and the relative error bounds are within `accuracy` or at rounding level."""

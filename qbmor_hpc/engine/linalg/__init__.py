@@ -7,5 +7,5 @@ from .krylov import krylov_block
 from .layout import Layout, Product
 from .matrix import RowMatrix
 from .meter import Meter, peak_memory_mb
-from .pencil import Job, Pencil
+from .pencil import Job, Pencil, solve_both
 from .solver import ShiftedSolver, show_point

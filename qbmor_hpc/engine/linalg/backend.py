@@ -40,6 +40,9 @@ class Factors(Protocol):
     def try_another_way(self, transpose: bool) -> bool:
         """After a wrong answer, switch to a safer method; false if there is none."""
 
+    def weakness(self) -> str | None:
+        """Why the solver may fail on a regular matrix; `None` for a direct one that pivots."""
+
     def norm(self, apply: Operator, adjoint: Operator, start: Array, lanczos: Lanczos) -> float | None:
         """The largest singular value of an operator on blocks of complex columns; `None` if it did not converge."""
 

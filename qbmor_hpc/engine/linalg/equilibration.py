@@ -13,15 +13,13 @@ _SWEEPS = 12  # The factors are rounded coarsely, so further sweeps change few o
 _STEP = 2  # Factors differ by powers of 2**_STEP.
 
 
-def equilibrate(E: RowMatrix, A: RowMatrix, frequency: float, rows_only: bool, backend: Backend) -> tuple[Array, Array]:
+def equilibrate(E: RowMatrix, A: RowMatrix, frequency: float, backend: Backend) -> tuple[Array, Array]:
     """Powers of two that bring the row and column sums of frequency·|E| + |A| near 1. Collective.
 
     Powers of two add no rounding error. Rows go first, so the units of the equations do not matter.
     """
     size = frequency * abs(E) + abs(A)
     columns = np.ones(E.layout.size)
-    if rows_only:
-        return _powers_of_two(E.layout, _reciprocal(size.row_sums())), columns
     with E.layout.comm.owning() as owner:
         size.assemble(backend.product, owner)
         for _ in range(_SWEEPS):

@@ -21,6 +21,7 @@ from .meter import Meter
 from .solver import ShiftedSolver
 
 T = TypeVar("T")
+_GENERIC_SIZES = (1.0, 1e3, 1e-4, 1e8, 1e-8, 1e-12, 1e-16)  # Far from its own rates, a regular pencil looks singular.
 
 
 @dataclass(frozen=True)
@@ -43,18 +44,18 @@ class Pencil:
         E: RowMatrix,
         A: RowMatrix,
         frequency: float,
-        rows_only: bool,
+        scaling: tuple[Array, Array] | None,
         group: Layout,
         backend: Backend,
         meter: Meter,
     ) -> None:
         self.layout, self.frequency, self._meter = E.layout, frequency, meter
-        self.rows, self.columns = equilibrate(E, A, frequency, rows_only, backend)
+        self.rows, self.columns = scaling or equilibrate(E, A, frequency, backend)
         self.E, self.A = E.scaled(self.rows, self.columns), A.scaled(self.rows, self.columns)
         self._comm, self._inner, self._owner = E.layout.comm, group, ExitStack()
         self._groups, self._own_group = self._comm.size // group.comm.size, self._comm.rank // group.comm.size
-        scaling = self._to_groups(self.rows), self._to_groups(self.columns)
-        self._solver = ShiftedSolver(self._replicate(self.E), self._replicate(self.A), scaling, backend, meter)
+        factors = self._to_groups(self.rows), self._to_groups(self.columns)
+        self._solver = ShiftedSolver(self._replicate(self.E), self._replicate(self.A), factors, backend, meter)
         for matrix in (self._solver.E, self._solver.A):
             matrix.assemble(backend.product, self._owner)
 
@@ -102,7 +103,7 @@ class Pencil:
         """[G(s)⁻¹ b, G(s)⁻ᵀ c] for each (s, b, c), in the model's own coordinates. `None` is an empty block."""
         rows, columns, empty = self.rows[:, None], self.columns[:, None], np.zeros((self.layout.size, 0))
         jobs = (
-            Job(s, _solve_both, (empty if b is None else rows * b, empty if c is None else columns * c))
+            Job(s, solve_both, (empty if b is None else rows * b, empty if c is None else columns * c))
             for s, b, c in problems
         )
         for _, (primal, dual) in self.run(jobs):
@@ -129,9 +130,9 @@ class Pencil:
 
     def _require_regular(self) -> None:
         """A point without any structure is no pole, unless every point is one."""
-        for point in (0.7361 + 0.6177j, 713.3 + 911.7j):
+        for size in _GENERIC_SIZES:
             try:
-                self._solver.move_to((self.frequency or 1.0) * point)
+                self._solver.move_to((self.frequency or 1.0) * size * (0.7361 + 0.6177j))
                 self._solver.solve(self._inner.noise(0)[:, None])
             except PoleError:
                 continue
@@ -162,6 +163,6 @@ class Pencil:
         return RowMatrix.from_entries(self._inner, *arrays)
 
 
-def _solve_both(solver: ShiftedSolver, primal: Array, dual: Array) -> tuple[None, list[Array]]:
+def solve_both(solver: ShiftedSolver, primal: Array, dual: Array) -> tuple[None, list[Array]]:
     sides = ((primal, False), (dual, True))
     return None, [solver.solve(block, transpose) if block.shape[1] else block for block, transpose in sides]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._errors import PoleError, SolverError
+from ..._errors import PoleError, QbmorError, SolverError
 from ..._types import Array
 from .backend import FEWEST_VECTORS, Backend, Lanczos
 from .blocks import squared_norms
@@ -45,7 +45,7 @@ class ShiftedSolver:
         if s != self.s:
             self.s = complex("nan")
             if not self._factors.factor(s):
-                raise _pole(s)
+                raise self._failure(s)
             self.s = complex(s)
 
     def solve(self, block: Array, transpose: bool = False) -> Array:
@@ -55,22 +55,10 @@ class ShiftedSolver:
             if error <= _ACCEPTABLE:
                 break
             if not self._factors.try_another_way(transpose):
-                if not np.isfinite(error):
-                    raise _pole(self.s)
-                raise SolverError(
-                    f"a solve at s = {show_point(self.s)} stopped at a backward error of {error:.1e}; use a direct "
-                    "solver or a stronger preconditioner (-qbmor_pc_type), and check that s is no pole"
-                )
-        if _SINGULAR * growth > 1:
+                raise self._failure(self.s, error)
+        if _SINGULAR * growth > 1 and _SINGULAR * self._sensitivity(solution, transpose) > 1:
             raise _pole(self.s)
         return solution
-
-    def beta(self, tolerance: float) -> float:
-        """σ_min(G(s)) of the equilibrated pencil, approached from above."""
-        beta = 1.0 / self.inverse_norm(tolerance)
-        if beta < _SINGULAR * self._size():
-            raise _pole(self.s)
-        return beta
 
     def original_beta(self, tolerance: float) -> float:
         """σ_min(G(s)) of the pencil as it was given, approached from above."""
@@ -108,6 +96,25 @@ class ShiftedSolver:
             )
         return norm
 
+    def _failure(self, s: complex, error: float = np.nan) -> QbmorError:
+        """Only the breakdown of a direct solver that pivots shows a pole."""
+        if (reason := self._factors.weakness()) is None and not np.isfinite(error):
+            return _pole(s)
+        outcome = f"stopped at a backward error of {error:.1e}" if np.isfinite(error) else "failed"
+        return SolverError(
+            f"a solve at s = {show_point(complex(s))} {outcome}{f' ({reason})' if reason else ''}; use a direct solver "
+            "that pivots, as the default does, or a stronger -qbmor_pc_type, and check that s is no pole"
+        )
+
+    def _sensitivity(self, solution: Array, transpose: bool) -> float:
+        """How much a relative change of G's entries moves the solution. Unlike a norm, it ignores uneven units."""
+        size, phases = abs(self.s) * abs(self.E) + abs(self.A), np.exp(1j * np.pi * self.layout.noise(3))
+        terms = size.times(np.abs(solution), transpose)
+        with np.errstate(all="ignore"):
+            terms /= self.layout.max(terms).clip(1e-300)
+            moved = size.times(np.abs(self._factors.solve(phases[:, None] * terms, transpose)), transpose)
+        return float(self.layout.max(np.nan_to_num(moved, nan=np.inf)).max())
+
     def _size(self) -> float:
         return abs(self.s) * self._norm_E + self._norm_A
 
@@ -133,6 +140,6 @@ class ShiftedSolver:
 
 def _pole(s: complex) -> PoleError:
     return PoleError(
-        f"sE - A is singular at s = {show_point(complex(s))}: the point (a sample, or the sum of two) lies on a pole "
-        "of the model; move it, for example with --shift"
+        f"sE - A is singular to working precision at s = {show_point(complex(s))}: the point (a sample, or the "
+        "sum of two) lies on a pole of the model; move it, for example with --shift"
     )

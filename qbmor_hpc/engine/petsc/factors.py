@@ -49,6 +49,9 @@ class _Side:
         self._plain.close()
         self._doubled.close()
 
+    def weakness(self) -> str | None:
+        return self._plain.weakness() or self._doubled.weakness()
+
     def factor(self, s: complex) -> bool:
         self.s = complex(s)
         both = self._both
@@ -117,7 +120,11 @@ class PetscFactors:
         if not transpose or self._dual is not None:
             return False
         self._dual = _Side(self._E.transposed(), self._A.transposed(), self._meter)
-        return True
+        self._primal.close()  # A KSP whose transposed solve failed may stay broken.
+        return self._primal.factor(self._s)
+
+    def weakness(self) -> str | None:
+        return self._primal.weakness() or (None if self._dual is None else self._dual.weakness())
 
     def norm(self, apply: Operator, adjoint: Operator, start: Array, lanczos: Lanczos) -> float | None:
         return largest_singular_value(self._E.layout, apply, adjoint, start, lanczos)

@@ -16,6 +16,7 @@ from .runtime import PREFIX, communicator, create_matrix, csr_arrays, modules, t
 _PARALLEL = {"mumps": "mumps", "superlu_dist": "superlu_dist"}
 _SERIAL = {"mumps": "mumps", "suitesparse": "umfpack", "superlu": "superlu", "superlu_dist": "superlu_dist"}
 _MUMPS_OUT_OF_WORKSPACE = (-8, -9, -11, -14, -15, -17, -20)  # INFOG(1), as MUMPS's manual lists it.
+_MUMPS_SINGULAR = (-6, -10)
 _MUMPS_OUT_OF_MEMORY = (-5, -7, -13, -19)
 _WORKSPACE_RETRIES = 8  # Each triples the extra workspace, so memory runs out before they do.
 
@@ -92,10 +93,24 @@ class Ksp:
                     break
                 if code not in _MUMPS_OUT_OF_WORKSPACE:
                     self.close()
-                    return False
+                    if code in _MUMPS_SINGULAR:
+                        return False
+                    raise SolverError(
+                        f"MUMPS failed with INFOG(1) = {code}; look it up in its manual, and check the options"
+                    )
                 self._workspace = {"mat_mumps_icntl_14": 3 * max(self._mumps.getMumpsIcntl(14), 20)}
                 self.close()
         raise SolverError(f"MUMPS ran out of memory (INFOG(1) = {code}); use more ranks and a larger --group-size")
+
+    def weakness(self) -> str | None:
+        """See `Factors`."""
+        if self._ksp is None:
+            return None
+        pc, reasons = self._ksp.getPC(), vars(modules()[0].KSP.ConvergedReason)
+        if pc.getType() == "lu":
+            return "PETSc's own LU does not pivot" if pc.getFactorSolverType() == "petsc" else None
+        names = [name for name, code in reasons.items() if name.isupper() and code == self._ksp.getConvergedReason()]
+        return f"KSP {self._ksp.getType()} with PC {pc.getType()}: {', '.join(names[:1])}"
 
     def solve(self, block: Array, transpose: bool) -> Array:
         """Solve for a block in PETSc's scalar type. A failed solve gives NaN or a poor answer."""

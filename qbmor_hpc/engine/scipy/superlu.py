@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse.linalg as spla
 
+from ..._errors import SolverError
 from ..._types import Array
 from ..linalg import Lanczos, Meter, Operator, RowMatrix
 
@@ -27,7 +28,9 @@ class SuperLuFactors:
         with self._meter.solver("factorizations"):
             try:
                 self._lu = spla.splu(self._s * self._E - self._A, **options)
-            except RuntimeError:
+            except RuntimeError as error:
+                if "singular" not in str(error):
+                    raise SolverError(f"SuperLU failed ({error}); try --engine petsc") from error
                 return False
         return True
 
@@ -43,6 +46,9 @@ class SuperLuFactors:
     def try_another_way(self, transpose: bool) -> bool:
         was_symmetric, self._symmetric = self._symmetric, False
         return was_symmetric and self.factor(self._s)
+
+    def weakness(self) -> str | None:
+        return None
 
     def norm(self, apply: Operator, adjoint: Operator, start: Array, lanczos: Lanczos) -> float | None:
         n = len(start)

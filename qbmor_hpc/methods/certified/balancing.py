@@ -9,7 +9,7 @@ import numpy as np
 import scipy.linalg as la
 
 from ..._types import Array
-from ...certificate import Reference, Response, Solutions
+from ...certificate import Reference, Response
 from ...system import DenseModel, is_linear, restrict
 from .family import Family, Projection
 from .pod import compact
@@ -25,11 +25,12 @@ def balancing_bases(E: Array, reachable: Array, observable: Array, floor: float 
     return np.linalg.qr(reachable @ right[kept].T)[0], np.linalg.qr(observable @ left[:, kept])[0]
 
 
-def balanced_on_samples(solutions: Solutions, by_bandwidth: bool) -> Projection | None:
+def balanced_on_samples(reference: Reference, by_bandwidth: bool) -> Projection | None:
     """The linear model between the two Krylov spaces, balanced by Gramians that are sums over the samples. Collective.
 
     A sample weighs either 1, or the width of the band that it stands for.
     """
+    solutions, (outputs, inputs) = reference.solutions, reference.h1.gains()
     run, small, spaces, samples = solutions.run, solutions.projected, solutions.spaces, solutions.run.samples
     weights = np.ones(len(samples))
     if by_bandwidth and len(samples) > 1:
@@ -42,7 +43,9 @@ def balanced_on_samples(solutions: Solutions, by_bandwidth: bool) -> Projection 
 
     if not (spaces.primal.X.width and spaces.dual.X.width):
         return None
-    V, W = run.engine.agreed(lambda: balancing_bases(small.E, factor(solutions.primal.z), factor(solutions.dual.z)))
+    V, W = run.engine.agreed(
+        lambda: balancing_bases(small.E, factor(solutions.primal.z * inputs), factor(solutions.dual.z * outputs))
+    )
     if not (r := V.shape[1]):
         return None
     fom, pencil = run.fom, run.pencil
@@ -78,7 +81,7 @@ def left_part(reference: Reference, parent: Projection, edge: float, allowed: fl
     part = Family("", parent, *subspaces).member(subspaces[0].shape[1])
     states = Response(run, part.model).states
     lost = np.median((reference.h1.table - np.einsum("cr,rsa->sca", part.model.C, states) - model.D).real, axis=0)
-    D = run.engine.agreed(lambda: model.D + np.where(np.abs(lost) > 0.1 * allowed, lost, 0.0))
+    D = run.engine.agreed(lambda: model.D + np.where(np.abs(lost) * reference.h1.weights > 0.1 * allowed, lost, 0.0))
     return replace(part, model=replace(part.model, D=D))
 
 

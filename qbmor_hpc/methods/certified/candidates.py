@@ -9,19 +9,21 @@ from dataclasses import replace
 import numpy as np
 
 from ..._types import Array
-from ...certificate import H1, H2
+from ...certificate import H1, H2, Units, asymmetry, symmetric_units, units_of
 from .balancing import balanced_on_samples, gramian_bases, left_part
 from .evidence import Evidence, H1Evidence, H2Evidence
 from .family import Family, Projection
 from .greedy import Greedy
-from .growing import BY_FIELD, EQUILIBRATED, ONE_SIDED, TWO_SIDED, GrowingModel
+from .growing import BY_FIELD, ONE_SIDED, TWO_SIDED, GrowingModel
 from .selection import Candidate, Selection
 from .trimming import Trimmer
 
 # A greedy model that goes this far below the tolerance has enough to choose from when it is trimmed.
 _OVERSHOOT = 0.25
 _LARGEST_TRIMMED = 120  # Trimming costs the fourth power of the order.
-_UNEVEN = 1e6  # Units this far apart can leave a plain one-sided model too ill-conditioned to certify.
+_UNEVEN = 1e3  # Units further apart than this may hide a field from a one-sided basis.
+_ASYMMETRIC = 1.0  # More than convection gives on a grid that resolves it.
+_CLEARLY_SMALLER = 1.2  # A smaller gain is within the chance of a greedy loop.
 _FINEST = 1e-10  # Of the scale: smaller errors are the reference's rounding.
 _EVIDENCE: dict[type, Callable[..., Evidence]] = {H1: H1Evidence, H2: H2Evidence}
 _HOPELESS = 10.0  # Times the tolerance, at an order past the best so far.
@@ -35,6 +37,31 @@ class Search:
         self.run, self.reference, self.goal = selection.run, selection.reference, selection.goal
         self.finalists: list[Candidate] = []
         self.ending = ""
+        self.units: Units | None = None
+        self._grown: dict[tuple[str, bool], Greedy] = {}
+
+    @functools.cached_property
+    def other_units(self) -> Units | None:
+        """For one-sided models, if those given look doubtful. `--projection one-sided` asks for W = V as given."""
+        run, pencil = self.run, self.run.pencil
+        is_plain = max(pencil.unevenness()) <= _UNEVEN and asymmetry(run.fom, run.centre) <= _ASYMMETRIC
+        if self.projection == "one-sided" or (is_plain and not run.is_natural):
+            return None
+        return symmetric_units(run.engine, run.fom, run.centre, self.reference.units or units_of(run))
+
+    def choose_units(self) -> None:
+        """Keep the units that were given, unless a greedy loop does clearly better in the others."""
+        if self.other_units is None:
+            return
+        self.units = self.other_units
+        other = self.selection.best(self.grow(ONE_SIDED).family())[-1]
+        self.units, largest = None, 2 * other.order + 10 if self.goal.is_reached(other.meets_tolerance) else None
+        given = self.selection.best(self.grow(ONE_SIDED, largest=largest).family())[-1]
+        excess = other.excess if self.goal.is_reached(other.meets_tolerance) else _HOPELESS * other.excess
+        handicapped = replace(other, order=round(_CLEARLY_SMALLER * other.order) + 1, excess=excess)
+        if self.goal.preference(handicapped, False) < self.goal.preference(given, False):
+            self.units = self.other_units
+        self.ending = ""
 
     def enter(self, family: Family) -> list[Candidate]:
         self.finalists += (found := self.selection.best(family))
@@ -43,7 +70,12 @@ class Search:
     def grow(self, kind: str, target: Array | None = None, largest: int | None = None) -> Greedy:
         """A greedy loop, run past the tolerance and the order limit as far as trimming gains from it."""
         allowed, limit, reference = self.selection.allowed, self.selection.order_limit, self.reference
-        model = GrowingModel(reference.solutions, kind)
+        pencil, key = self.run.pencil, (kind, self.units is None)
+        if target is None and key in self._grown:
+            self.ending = self.ending or self._grown[key].ending
+            return self._grown[key]
+        # A two-sided model is the same in any units, so it takes those that serve the solves.
+        model = GrowingModel(self.run, kind, Units(pencil.rows, pencil.columns) if kind == TWO_SIDED else self.units)
         if self.selection.mode is not None:
             model.extend(self.selection.mode.vector)  # An eigenvector in V keeps its pole, whatever W is.
         evidence = [_EVIDENCE[type(function)](reference.solutions, function) for function in reference.functions]
@@ -52,20 +84,24 @@ class Search:
         largest = largest or min(limit * 3 // 2 + 4, limit + 50)
         greedy.advance(np.maximum(target, np.minimum(allowed, finest)), min(largest, _LARGEST_TRIMMED))
         greedy.advance(self.goal.sufficient(allowed, np.maximum(target, finest)), largest)
-        self.ending = self.ending or greedy.ending
+        self.ending, self._grown[key] = self.ending or greedy.ending, greedy
         return greedy
 
     def one_sided(self, kind: str, largest: int | None = None) -> Projection:
         """The greedy model, trimmed while it still meets the tolerance."""
         greedy, limit = self.grow(kind, largest=largest), self.selection.order_limit
         parent, best = greedy.projection(), self.enter(greedy.family())[0]
-        if (best.excess > _HOPELESS and largest is not None) or best.order > _LARGEST_TRIMMED:
+        if (
+            (best.excess > _HOPELESS and largest is not None)
+            or best.order > _LARGEST_TRIMMED
+            or not Trimmer.fits(parent.model)
+        ):
             return parent
-        trimmer = Trimmer(self.run, parent, self.selection.allowed)
+        trimmer = Trimmer(self.reference, parent, self.selection.allowed)
 
         def trimmed(order: int) -> Candidate:
             V = self.run.engine.agreed(functools.partial(trimmer.components, order))
-            return self.enter(Family(f"{kind}, trimmed", parent, V[:, :order]))[0]
+            return self.enter(Family(f"{greedy.model.name}, trimmed", parent, V[:, :order]))[0]
 
         if not self.goal.is_reached(best.meets_tolerance) and limit < parent.model.order:
             best = trimmed(limit)
@@ -76,7 +112,9 @@ class Search:
         return parent
 
     def balanced(self, parent: Projection, shift: float = 0.0, amplitude: float = 1.0) -> Family | None:
-        bases = self.run.engine.agreed(lambda: gramian_bases(parent.model, shift, amplitude))
+        outputs, inputs = self.reference.h1.gains()
+        model = replace(parent.model, B=parent.model.B * inputs, C=outputs[:, None] * parent.model.C)
+        bases = self.run.engine.agreed(lambda: gramian_bases(model, shift, amplitude))
         return bases and Family(f"balanced, shift {shift:.2g}" if shift else "balanced", parent, *bases)
 
     def smallest(self, sound: bool) -> int | None:
@@ -98,7 +136,7 @@ def linear_candidates(search: Search) -> None:
             selection.order_limit = min(selection.order_limit, greedy.model.order)
         parents = {TWO_SIDED: greedy}
         for by_bandwidth, name in ((False, "balanced on the samples"), (True, "balanced on the band")):
-            if (balanced_model := balanced_on_samples(search.reference.solutions, by_bandwidth)) is not None:
+            if (balanced_model := balanced_on_samples(search.reference, by_bandwidth)) is not None:
                 parents[name] = replace(balanced_model, history=greedy.history)
         edge = 0.0 if selection.mode is None else 1.1 * selection.mode.pole.real
         for name, parent in parents.items():
@@ -109,6 +147,9 @@ def linear_candidates(search: Search) -> None:
                 search.enter(balanced)
     if search.projection != "two-sided":
         search.one_sided(ONE_SIDED, search.worth_growing_to(slack=1.0))
+        if search.smallest(sound=True) is None and search.other_units is not None:
+            search.units = search.other_units
+            search.one_sided(ONE_SIDED)
 
 
 def nonlinear_candidates(search: Search) -> None:
@@ -122,8 +163,6 @@ def nonlinear_candidates(search: Search) -> None:
         parent = search.one_sided(ONE_SIDED)
         if len(search.run.fom.fields) > 1:
             search.one_sided(BY_FIELD, search.worth_growing_to(slack=2.0))
-    if projection == "auto" and (search.smallest(sound=False) is None or max(search.run.pencil.unevenness()) > _UNEVEN):
-        search.enter(search.grow(EQUILIBRATED).family())
     if projection != "one-sided" and is_wanting():
         search.enter(search.grow(TWO_SIDED).family())
         parent = parent or search.grow(ONE_SIDED).projection()

@@ -19,6 +19,7 @@ class Projection:
     bases: Callable[[], tuple[Array, Array]]
     history: tuple[Iteration, ...] = ()
     fields: Array | None = None
+    is_weighted: bool = False  # In other units than those given, where a one-sided projection has W ≠ V.
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from ...system import Iteration
 from ..goal import Goal
 from .evidence import Evidence, Step
 from .family import Family, Projection
-from .growing import EQUILIBRATED, TWO_SIDED, GrowingModel
+from .growing import TWO_SIDED, GrowingModel
 
 _NEAR_ROUNDING = 1e-7  # Of the scale: below it, an error that stops falling is put down to rounding,
 _PATIENCE = 12  # once it has not fallen by a third in this many iterations.
@@ -34,7 +34,7 @@ class Greedy:
         return replace(self.model.projection(), history=tuple(self._history))
 
     def family(self) -> Family:
-        return Family.leading(self.model.kind, self.projection(), self.model.kind in (TWO_SIDED, EQUILIBRATED))
+        return Family.leading(self.model.name, self.projection(), self.model.kind == TWO_SIDED)
 
     def advance(self, target: Array, largest: int) -> None:
         """Until the errors are within `target`, or the order is `largest`, which may be past the limit."""
@@ -65,7 +65,7 @@ class Greedy:
             worst = int((excesses := self._errors / self._allowed).argmax())
         self._excesses.append(excesses[worst])
         state = f"iteration {len(self._history)}, order {order}, {self._evidence[worst].function.name}"
-        self._run.notify(Progress(self.model.kind, state, float(bounds[worst]), float(tolerances[worst])))
+        self._run.notify(Progress(self.model.name, state, float(bounds[worst]), float(tolerances[worst])))
 
     def _is_stuck(self) -> bool:
         if len(self._excesses) <= _PATIENCE or (self._errors > _NEAR_ROUNDING * self._scale).all():

@@ -3,27 +3,26 @@
 import numpy as np
 
 from ..._types import Array
-from ...certificate import Solutions
+from ...certificate import Run, Units
 from ...system import DenseModel, project
 from ..bases import missing_columns
 from .evidence import Step
 from .family import Projection
 
 ONE_SIDED, BY_FIELD, TWO_SIDED = "one-sided", "one-sided by field", "two-sided"
-# Galerkin in the equilibrated model, for equations or unknowns in very different units.
-EQUILIBRATED = "one-sided, equilibrated"
 
 _EMPTY_FIELD = 1e-8  # A smaller share of a vector is below the accuracy of the Krylov spaces.
 
 
 class GrowingModel:
-    """`kind` is one of the four above."""
+    """`kind` is one of the three above. Lengths and angles are those of `units`, or of the model as it was given."""
 
-    def __init__(self, solutions: Solutions, kind: str) -> None:
-        run = self._run = solutions.run
-        self.kind = kind
-        self._fom = solutions.spaces.fom if kind == EQUILIBRATED else run.fom
-        self._units = (run.pencil.columns[:, None], run.pencil.rows[:, None]) if kind == EQUILIBRATED else (1.0, 1.0)
+    def __init__(self, run: Run, kind: str, units: Units | None) -> None:
+        self._run, self.kind, self._is_weighted = run, kind, units is not None
+        self.name = kind if units is None or kind == TWO_SIDED else f"{kind}, rescaled"
+        self._fom = run.fom if units is None else run.fom.scaled(units.rows, units.columns)
+        self._units = (1.0, 1.0) if units is None else (units.columns[:, None], units.rows[:, None])
+        run.engine.assemble(self._fom.matrices)
         self._V = run.engine.basis(run.fom.layout)
         self._W = run.engine.basis(run.fom.layout) if kind == TWO_SIDED else self._V
         self._fields: list[int] = []
@@ -36,7 +35,8 @@ class GrowingModel:
     def projection(self) -> Projection:
         if self._model is None or self._model.order != self.order:
             self._model = project(self._fom, self._V, self._W, self._model)
-        return Projection(self._model, self._bases, (), np.array(self._fields) if self.kind == BY_FIELD else None)
+        fields = np.array(self._fields) if self.kind == BY_FIELD else None
+        return Projection(self._model, self._bases, (), fields, self._is_weighted)
 
     def novelty(self, step: Step) -> float:
         """The share of the step's vector that lies outside V."""
@@ -47,7 +47,7 @@ class GrowingModel:
         """False if the step added nothing to the latest projection."""
         self.extend(step.vector())
         if self.kind == TWO_SIDED:
-            self._W.extend(step.partner())
+            self._W.extend(step.partner() / self._units[1])
         while self._V.width != self._W.width:
             narrow, wide = sorted((self._V, self._W), key=lambda basis: basis.width)
             narrow.extend(missing_columns(self._run, narrow, wide))
@@ -62,7 +62,7 @@ class GrowingModel:
         for field in range(len(self._fom.fields)):
             inside = (field_of_row == field)[:, None]
             present = layout.norms(inside * scaled) > _EMPTY_FIELD * layout.norms(scaled)
-            self._fields += [field] * self._V.extend(inside * vectors[:, present])
+            self._fields += [field] * self._V.extend(inside * vectors[:, present] / self._units[0])
         return self.order - before
 
     def _bases(self) -> tuple[Array, Array]:

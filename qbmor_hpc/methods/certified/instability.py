@@ -39,7 +39,8 @@ def unstable_mode(solutions: Solutions) -> Mode | None:
             ((pole, (vector,)),) = run.pencil.run([Job(value * (1 + 1e-4), _refine, [start])])
         except PoleError:
             continue
-        if pole is not None and pole.real > max(least, 1e-8 * abs(pole)):
+        # Near a pole at infinity, inverse iteration settles anywhere.
+        if pole is not None and abs(pole - value) < abs(value) / 2 and pole.real > max(least, 1e-8 * abs(pole)):
             return Mode(pole, run.pencil.columns[:, None] * vector)
     return None
 

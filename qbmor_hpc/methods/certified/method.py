@@ -20,17 +20,19 @@ def certified(run: Run, options: Options, train: Callable[[Search, Probe], list[
     """`train` enters candidates for a probe, and returns warnings."""
     goal, linear = options.goal, run.fom.is_linear
     with run.engine.phase("reference"):
-        reference = build_reference(run, goal.reference_tolerance(), goal.tolerance)
+        reference = build_reference(run, goal.reference_tolerance())
         mode = unstable_mode(reference.solutions)
     with run.engine.phase("candidates"):
         search = Search(Selection(reference, goal, mode), options.projection)
+        if goal.probe or not linear:
+            search.choose_units()
         warnings = train(search, goal.probe) if goal.probe else []
         if not search.finalists:
             (linear_candidates if linear else nonlinear_candidates)(search)
         ranked = sorted(search.finalists, key=lambda one: goal.preference(one, linear))
         finalists = [one for k, one in enumerate(ranked) if all(one.family.name != b.family.name for b in ranked[:k])]
     with run.engine.phase("certificate"):
-        certificates = [certify(reference, one.member.model, goal.tolerance) for one in finalists]
+        certificates = [certify(reference, one.member.model) for one in finalists]
     # The allowance for rounding can tip an ill-conditioned model over the tolerance.
     chosen, certificate = min(
         zip(finalists, certificates, strict=True),
@@ -45,7 +47,7 @@ def certified(run: Run, options: Options, train: Callable[[Search, Probe], list[
     return Outcome(
         model=chosen.member.model,
         bases=chosen.member.bases,
-        projection="two-sided" if chosen.two_sided else "one-sided",
+        projection="two-sided" if chosen.two_sided or chosen.member.is_weighted else "one-sided",
         converged=certificate.is_met,
         stop_reason=_reason(search, certificate),
         history=chosen.member.history,
@@ -64,16 +66,21 @@ def _summary(candidate: Candidate, certificate: Certificate, chosen: bool) -> Ca
 def _reason(search: Search, certificate: Certificate) -> str:
     if search.goal.accepts(certificate.is_met):
         return search.goal.success(certificate.is_met)
-    for name, label in (("h1", "H1"), ("h2", "H2")):
-        scale, tolerance, remainder = (
-            part[name] or 0.0 for part in (certificate.scale, certificate.tolerance, certificate.remainder)
-        )
-        if remainder == math.inf:
-            return "the tolerance is not reached: the best model is singular to working precision"
-        if remainder > 0.9 * tolerance:
-            cause = f"{label} is zero to working precision, so no relative tolerance applies; give --atol"
-            if scale > search.reference.remainder[int(name == "h2")]:
-                cause = "loosen it, or move the samples away from the poles"
-            return f"the tolerance {tolerance:.1e} for {label} is below the rounding error of {remainder:.1e}: {cause}"
+    if math.inf in certificate.remainder.values():
+        return "the tolerance is not reached: the best model is singular to working precision"
+    if all(function.is_zero for function in search.reference.functions):
+        return "the transfer functions are zero to working precision; check B and C, or give --atol"
+    floors = {
+        one: max(one.remainder, certificate.remainder[one.name.lower()] or 0.0) for one in search.reference.functions
+    }
+    for function, floor in sorted(floors.items(), key=lambda item: -item[1] / (item[0].scale or 1e-300)):
+        if floor > 0.9 * (tolerance := float(search.run.tolerance.at(function.sizes).max())):
+            shortfall = f"the tolerance {tolerance:.1e} for {function.name} is below the rounding error of {floor:.1e}"
+            wanted = (
+                f"--rtol {5 * floor / function.scale:.0e}"
+                if floor < 0.02 * function.scale
+                else f"--atol {5 * floor:.0e}"
+            )
+            return f"{shortfall}: give {wanted}, or move the samples away from the poles"
     cause = search.ending or f"no candidate up to order {search.selection.order_limit} meets it"
     return f"the tolerance is not reached: {cause}"

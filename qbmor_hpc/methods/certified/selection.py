@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..._limits import MAX_ORDER
 from ...certificate import Progress, Reference
-from ...system import DenseModel, stability
+from ...system import DenseModel, stability, transfer
 from ..goal import Goal, Merit
 from .family import Family, Projection
+from .infinity import with_exact_growth
 from .instability import Mode
 
 _NONLINEAR_ORDER_LIMIT = 400  # Q has r³ entries.
@@ -32,15 +34,30 @@ class Selection:
         self.run, self.reference, self.goal, self.mode = reference.run, reference, goal, mode
         self.allowed, fom = goal.tolerance.allowed(reference.scale, reference.remainder), self.run.fom
         self.order_limit = min(goal.order_limit(MAX_ORDER if fom.is_linear else _NONLINEAR_ORDER_LIMIT), fom.n)
+        self._grows = functools.cache(
+            lambda: transfer.grows(self.run.engine, fom, np.abs(self.run.samples).max() or 1.0)
+        )
+        self._may_grow = fom.has_algebraic_part
 
     def candidate(self, family: Family, order: int, only_if_met: bool = False) -> Candidate:
         """With `only_if_met`, a model that misses the tolerance gets no exact figure."""
         member = family.member(order)
-        errors = self.reference.errors(member.model, self.allowed if only_if_met else np.inf)
-        with np.errstate(over="ignore"):
-            excess = float((errors / self.allowed).max())
+        excess = self._excess(member, only_if_met)
+        if (
+            self._may_grow
+            and (excess <= 1 or not only_if_met)
+            and (exact := with_exact_growth(self.run, member))
+            and self._grows()
+        ):
+            its_excess = self._excess(exact, only_if_met)
+            member, excess = (exact, its_excess) if its_excess <= max(1, 1.1 * excess) else (member, excess)
         sound = (excess <= 1 or not only_if_met) and self.run.engine.agreed(lambda: self._is_sound(member.model))
         return Candidate(order, excess, sound, family.W is not None, None, family, member)
+
+    def _excess(self, member: Projection, only_if_met: bool) -> float:
+        errors = self.reference.errors(member.model, self.allowed if only_if_met else np.inf)
+        with np.errstate(over="ignore"):
+            return float((errors / self.allowed).max())
 
     def _is_sound(self, model: DenseModel) -> bool:
         if self.mode is None:

@@ -9,12 +9,13 @@ from __future__ import annotations
 import numpy as np
 
 from ..._types import Array
-from ...certificate import Resolvent, Run, SecondOrder, pairs_with, spread
-from ...system import DenseModel, restrict
+from ...certificate import Reference, Resolvent, SecondOrder, pairs_with, spread
+from ...system import DenseModel, is_linear, restrict
 from .family import Projection
 from .pod import compact, principal_components
 
 _SAMPLES_FOR_PAIRS = 14  # About 200 pairs stand for the thousands.
+_MOST_ENTRIES = 2**23  # Of x2 at those pairs: a sweep then takes seconds.
 _SWEEPS = 12  # Enough for a weight to move by over three decades.
 _POWER = 0.3  # Of the error in a weight: Lawson's step, damped.
 
@@ -22,8 +23,19 @@ _POWER = 0.3  # Of the error in a weight: Lawson's step, damped.
 class Trimmer:
     """The weights carry over from one order to the next."""
 
-    def __init__(self, run: Run, parent: Projection, allowed: Array) -> None:
-        self._parent, self._allowed, self._centre = parent, allowed, run.centre
+    @staticmethod
+    def fits(model: DenseModel) -> bool:
+        return is_linear(model) or _SAMPLES_FOR_PAIRS**2 * model.n_inputs**2 * model.order <= _MOST_ENTRIES
+
+    def __init__(self, reference: Reference, parent: Projection, allowed: Array) -> None:
+        run, inputs = reference.run, reference.h1.gains()[1]
+        self._gains = [inputs, np.outer(inputs, inputs).ravel()]
+        weights = [reference.h1.weights] + ([] if reference.h2 is None else [reference.h2.weights.T])
+        # At [output, point, channel], for the states times their gains.
+        self._limits = [
+            (limit * gain / its)[:, None] for limit, gain, its in zip(allowed, self._gains, weights, strict=False)
+        ]
+        self._parent, self._centre = parent, run.centre
         some = spread(run.samples, _SAMPLES_FOR_PAIRS) if len(allowed) == 2 else run.samples[:0]
         self._points, self._pairs = np.concatenate([some, run.samples]), [pairs_with(some, i) for i in range(len(some))]
         self._first = np.concatenate(
@@ -52,8 +64,8 @@ class Trimmer:
             model = restrict(self._parent.model, V[:, :order], V[:, :order])
             with np.errstate(all="ignore"):
                 excesses = [
-                    np.abs(np.tensordot(model.C, x, 1) - exact).max(axis=(0, 2)) / allowed
-                    for x, exact, allowed in zip(self._respond(model), self._outputs, self._allowed, strict=True)
+                    (np.abs(np.tensordot(model.C, x, 1) - exact) / limit).max(axis=(0, 2))
+                    for x, exact, limit in zip(self._respond(model), self._outputs, self._limits, strict=True)
                 ]
             worst = float(np.max(np.concatenate(excesses)))
             if not 0 < worst < np.inf:
@@ -71,7 +83,8 @@ class Trimmer:
         resolvent, r = Resolvent(model.E, model.A, self._centre), model.order
         x = resolvent.solve(self._points, model.B)
         if not self._pairs:
-            return [x]
+            return [x * self._gains[0]]
         second = SecondOrder(model.Q.reshape(r, r, r), model.N, x[:, : self._count])
         f = np.concatenate([second.forcing(pairs) for pairs in self._pairs]).transpose(2, 0, 1)
-        return [x, resolvent.solve(np.concatenate([pairs.sums for pairs in self._pairs]), f)]
+        x2 = resolvent.solve(np.concatenate([pairs.sums for pairs in self._pairs]), f)
+        return [x * self._gains[0], x2 * self._gains[1]]

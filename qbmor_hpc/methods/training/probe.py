@@ -56,7 +56,7 @@ def probe_candidates(search: Search, probe: Probe) -> list[str]:
     trial = _Trial(search, probe.signals, probe_times(probe.t_end), rich.response)
     families = [] if search.projection == "two-sided" else _pod_families(trial, rich.parent)
     if search.projection != "two-sided":
-        families.append(Family.leading(kind, rich.parent, two_sided=False))
+        families.append(Family.leading(greedy.model.name, rich.parent, two_sided=False))
     if run.fom.is_linear:
         linear_candidates(search)
         search.finalists = trial.measured(search.finalists)
@@ -141,7 +141,7 @@ def _pod_families(trial: _Trial, parent: Projection) -> list[Family]:
     in_time = compact(
         np.hstack([_unit(trial.response.states.T), *(_VARIANT_WEIGHT * _unit(states.T) for states in others)])
     )
-    in_frequency = _unit(Trimmer(search.run, parent, search.selection.allowed).snapshots())
+    in_frequency = _unit(Trimmer(search.reference, parent, search.selection.allowed).snapshots())
     families = []
     for weight in _FREQUENCY_WEIGHTS:
         snapshots = np.hstack([in_time, weight * in_frequency])

@@ -112,7 +112,8 @@ def _corrections(
     rows = run.pencil.rows[:, None]
     leading = _principal(run, rows * residuals, 3 * _VECTORS_A_ROUND) / rows
     errors = run.pencil.solve((7.3, 73.0)[number % 2] / times[-1], leading).real
-    return _principal(run, errors, _VECTORS_A_ROUND)
+    columns = run.pencil.columns[:, None] if parent.is_weighted else 1.0
+    return columns * _principal(run, errors / columns, _VECTORS_A_ROUND)
 
 
 def _principal(run: Run, block: Array, count: int) -> Array:
