@@ -25,5 +25,5 @@ def reading(path: Path, part: str | None = None) -> Iterator[None]:
     except MemoryError as error:
         raise InputError(f"{what} declares a size that memory cannot hold; check the file") from error
     except Exception as error:
-        reason = " ".join(str(error).split())[:200] or type(error).__name__
+        reason = " ".join(str(error).split())[:200] or type(error).__name__  # A library may quote a whole line.
         raise InputError(f"{what} is truncated or damaged ({reason}); save or copy the file again") from error

@@ -23,7 +23,7 @@ from .steady_state import Balance, follow, newton, shifted
 _REQUIRED = ("M", "A", "H", "J", "B", "Cv")
 _OPTIONAL = ("L1", "L2", "fv", "fv_diff", "fv_conv", "fp", "fp_div")
 _FIRST_REYNOLDS = 100.0  # Newton usually reaches this far from the Stokes flow.
-_ROUNDING = 1e-10
+_ROUNDING = 1e-10  # Far above the rounding of an assembled J, and far below an open boundary's share, about 1.
 
 
 def is_flow(names: Iterable[str]) -> bool:
@@ -115,6 +115,7 @@ def _is_enclosed(given: Mapping[str, Scattered], comm: Comm) -> bool:
     if np.abs(force).max() > _ROUNDING * size.max():
         return False
     inflow = np.r_[given["fp"].values, given["fp_div"].values]
+    # Boundary values may have been stored in single precision.
     if abs(comm.sum(inflow.sum())) > 1e-6 * (comm.sum(np.abs(inflow).sum()) + size.max()):
         raise InputError("the flow is enclosed, but fp + fp_div does not add up to 0; balance what flows in and out")
     return True

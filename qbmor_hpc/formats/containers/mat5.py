@@ -22,7 +22,7 @@ HEADER_BYTES = 128
 _CELL, _STRUCT, _TEXT, _SPARSE, _OPAQUE = 1, 2, 4, 5, 17
 _NUMERIC = range(6, 16)
 _COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
-_LONGEST_NAME, _MOST_AXES, _MOST_PARTS = 4096, 64, 100_000
+_LONGEST_NAME, _MOST_AXES, _MOST_PARTS = 4096, 64, 100_000  # Far past any model's; they bound a false size.
 _MAX_NESTING = 2  # A cell array in a struct.
 _SOME_TEXT = Other("text")
 

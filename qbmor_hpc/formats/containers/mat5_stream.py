@@ -14,7 +14,7 @@ from ..._types import Array
 
 MATRIX, COMPRESSED = 14, 15
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8", 16: "u1"}
-_CHUNK_BYTES = 2**22
+_CHUNK_BYTES = 2**22  # Small beside a model, and large enough to hide Python's cost for each read.
 _DEFLATE_RATIO = 1032  # No deflate stream expands further.
 
 
@@ -84,6 +84,7 @@ class Elements:
         if self._inflater.eof:
             raise ValueError("it ends early")
         content = self._inflater.decompress(self._inflater.unconsumed_tail, most)
+        # Input comes in small pieces, since zlib copies what it leaves unconsumed at each call.
         return content if content or self._inflater.eof else self._inflater.decompress(self._raw(2**16), most)
 
     def _raw(self, most: int) -> bytes:

@@ -16,7 +16,7 @@ from ..reading import reading
 from .variable import Other, Variable, expand_pointers, sparse_matrix
 
 _NUMERIC = {"", "double", "single", "logical", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
-_CHUNK = 2**20
+_CHUNK = 2**20  # Numbers read at once: 8 MiB, small beside a model.
 _HEADER = b"MATLAB 7.3 MAT-file, written by qbmor. HDF5 schema 1.00 .".ljust(116) + bytes(8) + b"\x00\x02IM"
 
 
@@ -112,6 +112,7 @@ def _stored(dataset: Any) -> Any:
     """HDF5 lets a few bytes declare any size, and lets an array live in other files."""
     if dataset.external or dataset.is_virtual:
         raise ValueError("its numbers are kept in another file")
+    # Deflate packs at most 1,032 bytes into one, so 2¹² numbers to a byte are out of its reach.
     if dataset.size > _CHUNK and dataset.size > 2**12 * dataset.id.get_storage_size():
         raise ValueError(f"it declares {dataset.size:,} numbers, more than the file holds")
     return dataset

@@ -42,7 +42,7 @@ def write_matrix_market(stream: BinaryIO, matrix: Any) -> None:
 def _ends_inside_a_number(path: Path) -> bool:
     """A typed file may lack its last line end too, but its numbers are not all long and equally long."""
     with path.open("rb") as file:
-        file.seek(max(path.stat().st_size - 512, 0))
+        file.seek(max(path.stat().st_size - 512, 0))  # Room for four lines of full precision.
         tail = file.read()
     widths = [len(line.split()[-1].lstrip(b"+-")) for line in tail.splitlines()[-4:] if line.strip()]
     is_open = tail[-1:] in b"0123456789.eE+-" and path.suffix.lower() != ".gz"

@@ -16,7 +16,7 @@ from ..._limits import require_memory
 from ..._types import Array
 from ..reading import reading
 
-_CHUNK_BYTES = 2**24
+_CHUNK_BYTES = 2**24  # The most memory that an array of zeros takes.
 
 
 def write_npz(stream: BinaryIO, arrays: Mapping[str, Any]) -> None:
@@ -28,6 +28,7 @@ def write_npz(stream: BinaryIO, arrays: Mapping[str, Any]) -> None:
             zero = array.dtype.kind == "f" and not (array.flat[0] if broadcast else array.any())
             entry.compress_type = zipfile.ZIP_DEFLATED if zero else zipfile.ZIP_STORED
             entry.external_attr = 0o644 << 16
+            # Half of the 2 GiB from which zipfile needs ZIP64, to leave room for the header.
             with archive.open(entry, "w", force_zip64=array.nbytes > 2**30) as member:
                 npy.write_array(member, array, allow_pickle=False)
 

@@ -43,7 +43,7 @@ def of_reduced_model(rom: DenseModel) -> dict[str, Any]:
     """Dense, except for a large Q of zeros."""
     Q = rom.Q
     if not any(Q.strides) and not Q.flat[0]:
-        Q = sp.coo_matrix(Q.shape) if Q.size > 10**6 else np.zeros(Q.shape)
+        Q = sp.coo_matrix(Q.shape) if Q.size > 10**6 else np.zeros(Q.shape)  # Dense up to 8 MB.
     terms = {"Q": Q, **_numbered(list(rom.N)), **_constants(rom.y0, rom.constant_input)}
     return {"E": rom.E, **terms, "D": rom.D, "B": rom.B, "C": rom.C, "A": rom.A}
 

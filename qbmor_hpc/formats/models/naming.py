@@ -28,7 +28,7 @@ _ROLES = {alias: role for role, aliases in _ALIASES.items() for alias in aliases
 _NUMBERED = re.compile(r"n_?(\d{1,6})")
 # Workspaces use these letters for sizes and steps too, so a single number under one of them is no matrix.
 _SCALAR_NAMES = re.compile(r"[a-fhkmnq]|[HKMN]|[nN]_?\d+")
-_MOST_LISTED = 40
+_MOST_LISTED = 40  # Keeps a message to a few lines.
 
 
 def stem(name: str) -> str:
