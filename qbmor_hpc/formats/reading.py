@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import errno
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from .._errors import InputError, QbmorError
+
+# Faults of the path or the file system, which say nothing about the file.
+_NOT_THE_FILE = {errno.EIO, errno.ELOOP, errno.EMFILE, errno.ENAMETOOLONG, errno.ESTALE}
 
 
 @contextmanager
@@ -25,5 +29,7 @@ def reading(path: Path, part: str | None = None) -> Iterator[None]:
     except MemoryError as error:
         raise InputError(f"{what} declares a size that memory cannot hold; check the file") from error
     except Exception as error:
+        if isinstance(error, OSError) and error.errno in _NOT_THE_FILE:
+            raise InputError(f"cannot read {what}: {error.strerror}; check the path and its file system") from error
         reason = " ".join(str(error).split())[:200] or type(error).__name__  # A library may quote a whole line.
         raise InputError(f"{what} is truncated or damaged ({reason}); save or copy the file again") from error

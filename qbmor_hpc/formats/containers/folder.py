@@ -2,47 +2,84 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
-from functools import partial
+from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
 
+import numpy as np
+
+from ..._errors import InputError
 from ..reading import reading
-from .matrix_market import read_matrix_market
-from .npz_file import read_npy
-from .npz_model import read_sparse
+from ..text import real_number
+from .harwell_boeing import TYPE_LINE, harwell_boeing_variable
+from .matrix_market import matrix_market_variable
+from .npz_file import npy_shape, read_npy
+from .npz_model import sparse_variable
 from .petsc_binary import is_petsc_binary, open_petsc_binary
+from .text_matrix import open_text
 from .variable import Other, Variable
 
-_READERS: dict[str, Callable[[Path], Any]] = {
-    ".mtx": read_matrix_market,
-    ".mtx.gz": read_matrix_market,
-    ".mm": read_matrix_market,
-    ".petsc": open_petsc_binary,
-    ".bin": open_petsc_binary,
-    ".npy": read_npy,
-    ".npz": read_sparse,
-}
+_Opener = Callable[[Path], Variable]
 # Files with other endings may be matrices in a format that is not read, and must not pass unnoticed.
-_NO_MATRICES = (".info", ".md", ".m", ".py", ".png", ".pdf", ".json", ".log", ".bak", "~")
+_NO_MATRICES = (".info", ".md", ".py", ".png", ".pdf", ".json", ".log", ".bak", ".names", "~")
+_SOURCE_CODE = (".c", ".f", ".h", ".m")  # Unless it holds a matrix, as rail.c may.
+_HEAD = 4096  # Characters that hold any format's header.
 
 
 def folder_variables(folder: Path) -> dict[str, Variable]:
-    """By file name. `naming.stem` gives the matrix's name."""
+    """By file name. No file is opened until it is asked for."""
     with reading(folder):
         paths = sorted(path for path in folder.iterdir() if not path.is_dir() and not path.name.startswith("."))
-    return {path.name: Variable(partial(_load, path)) for path in paths if not path.name.lower().endswith(_NO_MATRICES)}
+    return {
+        path.name: _on_demand(cache(partial(_variable, path)))
+        for path in paths
+        if not path.name.lower().endswith(_NO_MATRICES) and (path.suffix not in _SOURCE_CODE or holds_one_matrix(path))
+    }
 
 
-def _load(path: Path) -> Any:
-    if os.path.exists(path) and not path.is_file():
-        return Other("no regular file")
+def holds_one_matrix(path: Path) -> bool:
+    with suppress(InputError):
+        return path.is_file() and _opener(path) is not None
+    return False
+
+
+def _on_demand(variable: Callable[[], Variable]) -> Variable:
+    return Variable(lambda: variable().load(), peek=lambda: variable().shape, caveat=lambda: variable().caveat())
+
+
+def _variable(path: Path) -> Variable:
+    if path.exists() and not path.is_file():
+        return Variable.holding(Other("no regular file"))
+    if opener := _opener(path):
+        return opener(path)
+    with reading(path), open_text(path) as text:
+        head = text.read(_HEAD)
+        if not head:
+            raise ValueError("it is empty")
+    if head.startswith("version https://git-lfs"):
+        raise InputError(f"{path} is a Git LFS pointer, not the file itself; fetch it with `git lfs pull`")
+    with suppress(ValueError):
+        return Variable.holding(np.array([[real_number(head.strip())]]))
+    if path.name.lower().endswith((".mtx", ".mtx.gz", ".mm")):
+        return matrix_market_variable(path)
+    kind = "neither Matrix Market, Harwell-Boeing, PETSc binary nor NumPy, by its first bytes"
+    return Variable(lambda: Other(kind), peek=lambda: None)
+
+
+def _opener(path: Path) -> _Opener | None:
+    """By content, since a name such as rail.A says nothing of the format."""
     if is_petsc_binary(path):
-        return open_petsc_binary(path)
-    for ending, read in _READERS.items():
-        if path.name.lower().endswith(ending):
-            return read(path)
-    with reading(path), path.open("rb") as file:
-        is_matrix_market = b"matrixmarket" in file.read(32).lower()
-    return read_matrix_market(path) if is_matrix_market else Other("neither a Matrix Market nor a PETSc binary file")
+        return lambda path: Variable.holding(open_petsc_binary(path))
+    with reading(path):
+        with path.open("rb") as file:
+            start = file.read(6)
+        if start == b"\x93NUMPY":
+            return lambda path: Variable(partial(read_npy, path), peek=partial(npy_shape, path))
+        if start.startswith(b"PK\3\4") and path.suffix.lower() == ".npz":
+            return sparse_variable
+        with open_text(path) as text:
+            head = text.read(_HEAD)
+    if head.lstrip("% \t\n").lower().startswith("matrixmarket"):
+        return matrix_market_variable
+    return harwell_boeing_variable if TYPE_LINE.search(head) else None

@@ -42,6 +42,9 @@ class _Head:
     def is_struct(self) -> bool:
         return self.kind == _STRUCT and math.prod(self.shape) == 1
 
+    def array_shape(self) -> tuple[int, ...]:
+        return self.shape if self.kind == _SPARSE or self.kind in _NUMERIC else ()
+
 
 def mat5_variables(path: Path, byte_order: str) -> dict[str, Variable]:
     variables: dict[str, Variable] = {}
@@ -57,7 +60,8 @@ def mat5_variables(path: Path, byte_order: str) -> dict[str, Variable]:
                 elif stop > end:
                     raise ValueError(f"its last {stop - end:,} bytes are missing")
             if head.name:  # The nameless one is MATLAB's store for its objects.
-                variables[head.name] = Variable(partial(_load, path, head.name, start, byte_order), head.is_struct)
+                load, peek = partial(_load, path, head.name, start, byte_order), head.array_shape
+                variables[head.name] = Variable(load, head.is_struct, None if head.kind == _CELL else peek)
             start = stop
     return variables
 

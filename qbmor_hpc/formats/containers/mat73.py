@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import scipy.sparse as sp
 
+from ..._errors import InputError
 from ..._limits import MAX_CHANNELS, require_memory
 from ..._types import Array
 from ..reading import reading
@@ -53,7 +54,23 @@ def _members(path: Path, group: Any) -> dict[str, Variable]:
 
     # A link could lead out of the file, and MATLAB writes none.
     names = [name for name in group if name[0] != "#" and isinstance(group.get(name, getlink=True), h5py.HardLink)]
-    return {name: Variable(partial(_load, path, group[name].name), _class(group[name]) == "struct") for name in names}
+    return {name: _variable(path, group[name]) for name in names}
+
+
+def _variable(path: Path, node: Any) -> Variable:
+    load, kind = partial(_load, path, node.name), _class(node)
+    return Variable(load, kind == "struct", None if kind == "cell" else partial(_shape, path, node.name))
+
+
+def _shape(path: Path, place: str) -> tuple[int, ...]:
+    import h5py
+
+    with reading(path), h5py.File(path, "r", locking=False) as file:
+        if (node := file[place]).attrs.get("MATLAB_empty", 0):
+            return (0, 0)
+        if "MATLAB_sparse" in node.attrs:
+            return int(node.attrs["MATLAB_sparse"]), len(_child(node, "jc")) - 1
+        return getattr(node, "shape", ())[::-1] if _class(node) in _NUMERIC else ()
 
 
 def _load(path: Path, place: str) -> Any:
@@ -111,7 +128,8 @@ def _array(dataset: Any, what: str) -> Array:
 def _stored(dataset: Any) -> Any:
     """HDF5 lets a few bytes declare any size, and lets an array live in other files."""
     if dataset.external or dataset.is_virtual:
-        raise ValueError("its numbers are kept in another file")
+        where = f"{dataset.name.strip('/')} in {dataset.file.filename}"
+        raise InputError(f"{where} keeps its numbers in another file; save the model as one file")
     # Deflate packs at most 1,032 bytes into one, so 2¹² numbers to a byte are out of its reach.
     if dataset.size > _CHUNK and dataset.size > 2**12 * dataset.id.get_storage_size():
         raise ValueError(f"it declares {dataset.size:,} numbers, more than the file holds")

@@ -49,9 +49,28 @@ def read_npy(path: Path) -> Array:
         return _read(stream, path.stat().st_size, str(path))
 
 
+def member_shape(path: Path, name: str) -> tuple[int, ...] | None:
+    with reading(path, name), zipfile.ZipFile(path) as archive, archive.open(f"{name}.npy") as member:
+        return _shape(member)
+
+
+def npy_shape(path: Path) -> tuple[int, ...] | None:
+    with reading(path), path.open("rb") as stream:
+        return _shape(stream)
+
+
+def _shape(stream: IO[bytes]) -> tuple[int, ...] | None:
+    """A single number is 1 × 1, as in MATLAB. A pickle may hold anything."""
+    shape, _, dtype = _header(stream)
+    return None if dtype.hasobject else shape or (1, 1) if dtype.kind in "biufc" else ()
+
+
+def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    return (npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0)(stream)
+
+
 def _read(stream: IO[bytes], available: int, what: str) -> Array:
-    read_header = npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0
-    shape, fortran_order, dtype = read_header(stream)
+    shape, fortran_order, dtype = _header(stream)
     if dtype.hasobject:
         raise InputError(
             f"{what} is a pickled Python object, which is never loaded; save a sparse matrix as the arrays "

@@ -1,7 +1,8 @@
 """PETSc's binary `Mat` and `Vec` files, from any build and without PETSc.
 
 A file is big-endian: a class id, the sizes, and for a sparse matrix its row lengths, columns and values. It does not
-say how wide its integers are or whether its scalars are complex, but its class id and its length tell.
+say how wide its integers are or whether its scalars are complex, but its class id and its length tell. What they
+leave open is in `petsc_doubts`.
 """
 
 from __future__ import annotations
@@ -22,12 +23,16 @@ from ...system import Scattered
 from ..reading import reading
 
 _MAT, _VEC, _DENSE = 1211216, 1211214, -1
-_SCALARS = {8: ">f8", 16: ">c16"}
+_CLASSES = {_MAT: "Mat", _VEC: "Vec", 1211218: "IS"}
+_SCALARS = {8: ">f8", 16: ">c16", 4: ">f4"}
 
 
 @dataclass(frozen=True)
 class PetscFile:
-    """A file whose header is known. `entries` is `None` where it is dense. `start` is the header's length."""
+    """A file whose header is known. `entries` is `None` where it is dense. `start` is the header's length.
+
+    Of a `symmetric` one, the upper triangle stands for the whole.
+    """
 
     path: Path
     shape: tuple[int, ...]
@@ -35,13 +40,28 @@ class PetscFile:
     start: int
     integer: np.dtype
     scalar: np.dtype
+    symmetric: bool = False
+
+    @property
+    def count(self) -> int:
+        return math.prod(self.shape) if self.entries is None else self.entries
+
+    def lengths(self, first: int, count: int) -> Array:
+        return self._numbers(self.start, self.integer, first, count)
+
+    def columns(self, first: int, count: int) -> Array:
+        return self._numbers(self.start, self.integer, self.shape[0] + first, count)
+
+    def values(self, first: int, count: int) -> Array:
+        integers = 0 if self.entries is None else self.shape[0] + self.entries
+        return self._numbers(self.start + integers * self.integer.itemsize, self.scalar, first, count)
 
     def read(self, name: str, comm: Comm) -> Scattered:
         """Each rank reads a range of rows. Collective."""
         layout = Layout(comm, self.shape[0])
         if self.entries is None:
             return comm.agree(lambda: self._dense(name, layout))
-        lengths = comm.agree(lambda: self._numbers(self.start, self.integer, layout.start, layout.size))
+        lengths = comm.agree(lambda: self.lengths(layout.start, layout.size))
         faulty = comm.any(((lengths < 0) | (lengths > self.entries)).any())
         counts = comm.allgather(int(lengths.sum()))
         with reading(self.path):
@@ -51,19 +71,19 @@ class PetscFile:
 
     def _dense(self, name: str, layout: Layout) -> Scattered:
         width = math.prod(self.shape[1:])
-        values = self._numbers(self.start, self.scalar, layout.start * width, layout.size * width)
-        values = values.reshape(layout.size, *self.shape[1:])
+        values = self.values(layout.start * width, layout.size * width).reshape(layout.size, *self.shape[1:])
         rows, *others = index = np.nonzero(values)
         return Scattered.checked(name, self.shape, (rows + layout.start, *others), values[index])
 
     def _sparse(self, name: str, rows: Array, first: int) -> Scattered:
-        assert self.entries is not None
-        columns_at = self.start + self.shape[0] * self.integer.itemsize
-        columns = self._numbers(columns_at, self.integer, first, len(rows))
-        values = self._numbers(columns_at + self.entries * self.integer.itemsize, self.scalar, first, len(rows))
+        columns, values = self.columns(first, len(rows)), self.values(first, len(rows))
         with reading(self.path):
             if ((columns < 0) | (columns >= self.shape[1])).any():
                 raise ValueError(f"it has an entry outside its {self.shape[1]:,} columns")
+        if self.symmetric:  # Diagonal blocks are stored whole.
+            kept, above = columns >= rows, columns > rows
+            rows, columns = np.r_[rows[kept], columns[above]], np.r_[columns[kept], rows[above]]
+            values = np.r_[values[kept], values[above]]
         return Scattered.checked(name, self.shape, (rows, columns), values)
 
     def _numbers(self, start: int, dtype: np.dtype, first: int, count: int) -> Array:
@@ -90,9 +110,17 @@ def open_petsc_binary(path: Path) -> PetscFile:
         shape, entries = tuple(sizes[:2]), None if words == 2 or sizes[2] == _DENSE else sizes[2]
         count = math.prod(shape) if entries is None else entries
         rest = size - width * (words + (0 if entries is None else shape[0] + entries))
+        for length in _SCALARS:
+            if 0 <= count * length < rest and min(shape) >= 0:
+                file.seek(size - rest + count * length)
+                if second := _CLASSES.get(int.from_bytes(file.read(width), "big")):
+                    raise InputError(
+                        f"{path} holds a {'Mat' if words == 4 else 'Vec'} and then a {second}, and PETSc stores no "
+                        "names; write each object to a file of its own in one folder, such as A.petsc and B.petsc"
+                    )
         fitting = [kind for length, kind in _SCALARS.items() if rest == count * length]
         if min(*shape, count) < 0 or not fitting:
-            raise ValueError(f"its length does not suit one object of shape {shape} with {count:,} doubles")
+            raise ValueError(f"its length does not suit one object of shape {shape} with {count:,} values")
         return PetscFile(path, shape, entries, width * words, integer, np.dtype(fitting[0]))
 
 

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
+from ..._errors import InputError
 from ..._types import Array
+
+Shape = tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -17,10 +21,21 @@ class Variable:
     """Loaded on demand, so that what a model does not need costs nothing.
 
     `load` gives an array, a sparse matrix, a list (a cell array), a dictionary of `Variable` (a struct) or `Other`.
+    `peek` gives the shape without the numbers, where the format allows. `caveat` gives a warning for whoever uses it.
     """
 
     load: Callable[[], Any]
     is_struct: bool = False
+    peek: Callable[[], Shape | None] | None = None
+    caveat: Callable[[], str | None] = lambda: None
+
+    @cached_property
+    def shape(self) -> Shape | None:
+        """`None` if it cannot be read, and () if it is no array. A cell array counts as a stack of its parts."""
+        try:
+            return self.peek() if self.peek else _shape(self.load())
+        except InputError:
+            return None
 
     @classmethod
     def holding(cls, value: Any) -> Variable:
@@ -32,6 +47,12 @@ class Other:
     """Something that is not numbers. `kind` completes the sentence "X is …"."""
 
     kind: str
+
+
+def _shape(value: Any) -> Shape:
+    if isinstance(value, list):
+        return (len(value), *max(map(_shape, value), default=()))
+    return tuple(getattr(value, "shape", ()))
 
 
 def expand_pointers(chunks: Iterable[Array], lines: int, capacity: int) -> Array:
