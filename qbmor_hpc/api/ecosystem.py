@@ -34,18 +34,20 @@ def foreign_matrices(model: Any) -> dict[str, Any]:
     if kinds & {("control", "StateSpace"), ("scipy", "StateSpace")}:
         _require_continuous(model.dt)
         return {name: getattr(model, name) for name in "ABCD"}
-    if ("pymor", "LTIModel") in kinds:
+    if kinds & {("pymor", "LTIModel"), ("pymor", "SecondOrderModel")}:
         _require_continuous(model.sampling_time)
         if model.parametric:
             raise InputError("the pyMOR model has parameters; pass its matrices at one value of them to qb.QBSystem")
         try:
+            if ("pymor", "SecondOrderModel") in kinds:
+                return dict(zip(("M", "damping", "K", "B", "C", "Cv", "D"), model.to_matrices(), strict=True))
             extract = model.to_abcde_matrices if hasattr(model, "to_abcde_matrices") else model.to_matrices
             return dict(zip("ABCDE", extract(), strict=True))
         except NotImplementedError as error:
             raise InputError("the pyMOR model's operators are no matrices; pass matrices to qb.QBSystem") from error
     raise InputError(
         f"cannot load a {type(model).__name__}; give a built-in name, a path, a StateSpace of python-control "
-        "(control.ss converts to one) or an LTIModel of pyMOR, or pass matrices to qb.QBSystem"
+        "(control.ss converts to one) or an LTIModel or SecondOrderModel of pyMOR, or pass matrices to qb.QBSystem"
     )
 
 

@@ -39,6 +39,21 @@ def test_pymor_both_ways():
         qb.load(plain.with_(sampling_time=0.1))
 
 
+def test_a_second_order_model_of_pymor():
+    SecondOrderModel = pytest.importorskip("pymor.models.iosys").SecondOrderModel
+    M, damping, K, B, C, D = MODEL["E"], MODEL["N"][0], -MODEL["A"], MODEL["B"], MODEL["C"], MODEL["D"]
+    model = SecondOrderModel.from_matrices(M, damping, K, B, C, Cv=C[::-1], D=D)
+    assert qb.load(model, engine="scipy").h1(S1) == pytest.approx(model.transfer_function.eval_tf(S1))
+    with pytest.raises(qb.InputError, match="discrete time"):
+        qb.load(model.with_(sampling_time=0.1))
+
+
+@pytest.mark.parametrize("step", [0.1, True])
+def test_a_sampled_state_space_of_scipy_is_refused(step):
+    with pytest.raises(qb.InputError, match="discrete time"):
+        qb.load(scipy.signal.StateSpace(0.5, 3, 5, 1, dt=step))
+
+
 def test_a_state_space_of_scipy():
     assert qb.load(scipy.signal.StateSpace(-2, 3, 5, 1), engine="scipy").h1(1).item() == pytest.approx(6)
 

@@ -9,27 +9,36 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError
-from ..._limits import MAX_CHANNELS, require_at_most, require_memory
+from ..._limits import MAX_CHANNELS, require_at_most
 from ..._types import Array
 from ...engine import Comm, RowMatrix, distribute
 from ..operators import Operators
 from ..quadratic import Quadratic
 from . import bilinear_forms, quadratic_forms
 from .arguments import scatter_arguments
+from .linear_forms import note, require_room, tall
 from .scattered import Scattered
-
-_BYTES_PER_UNKNOWN = 200  # Row pointers, the identity and the work arrays of loading, without B and C.
+from .second_order import first_order
 
 
 def build_operators(
     matrices: Mapping[str, Any], fields: Sequence[int] | None = None, comm: Any = None, compact: str | None = None
 ) -> Operators:
-    """The keys are A, B, C, E, N, Q, Qijk, D, K, y0 and constant_input. One that is absent or empty has its default."""
+    """The keys are A, B, C, E, N, Q, Qijk, D, K, y0 and constant_input. One that is absent or empty has its default.
+
+    A second-order model has M, damping, K and Cv in place of A, E, N, Q and the constant K.
+    """
     given, comm = scatter_arguments(matrices, comm)
-    for role in "ABC":
-        if role not in given:
-            raise InputError(f"the matrix {role} is missing or empty; a model needs at least A, B and C")
-    operators = _linear_part(given, comm)
+    needed = ["M", "K", "B", "Cv" if "Cv" in given else "C"] if "M" in matrices else ["A", "B", "C"]
+    if missing := [role for role in needed if role not in given]:
+        least = f"{', '.join(needed[:-1])} and {needed[-1]}"
+        raise InputError(f"the matrix {missing[0]} is missing or empty; a model needs at least {least}")
+    if "M" in given:
+        fields, (given, notes) = fields or [given["M"].shape[0]] * 2, first_order(given, comm)
+        notes += [note("D", given["D"], "the feed-through")] if "D" in given else []
+        operators = replace(_linear_part(given, comm), notes=tuple(notes))
+    else:
+        operators = _linear_part(given, comm)
     if "N" in given:
         N, phrase = bilinear_forms.per_input(given["N"], operators.layout, operators.m)
         operators = _noting(operators, phrase if phrase.startswith("N:") else f"N = {phrase}", N=N)
@@ -60,24 +69,23 @@ def _linear_part(given: Mapping[str, Scattered], comm: Comm) -> Operators:
     n = A.shape[0]
     if A.shape != (n, n) and A.size != 1:
         raise A.misfit("A", "square")
-    (B, b_form), (Ct, c_form) = _tall(given["B"], "B", n), _tall(given["C"], "C", n)
+    (B, b_form), (Ct, c_form) = tall(given["B"], "B", n), tall(given["C"], "C", n)
     m, p = B.shape[1], Ct.shape[1]
     require_at_most(m + ("K" in given), MAX_CHANNELS, f"the number of inputs in {B.name}")
     require_at_most(p, MAX_CHANNELS, f"the number of outputs in {Ct.name}")
-    size = n / comm.size * (_BYTES_PER_UNKNOWN + 16 * (m + p))
-    comm.agree(lambda: require_memory(size, f"{A.name}, with {n:,} unknowns,", "check its size, or use more nodes"))
+    require_room(A.name, n, m + p, comm)
     layout = distribute(comm, n)
-    notes = [_note("A", A), _note("B", given["B"], b_form), _note("C", given["C"], c_form)]
+    notes = [note("A", A), note("B", given["B"], b_form), note("C", given["C"], c_form)]
     if (E := given.get("E")) is not None and E.shape != (n, n) and not E.size == n == 1:
         raise E.misfit("E", f"{n} x {n}, like {A.name}")
-    notes.append("E: absent, so the identity" if E is None else _note("E", E))
+    notes.append("E: absent, so the identity" if E is None else note("E", E))
     feedthrough = np.zeros((p, m))
     if (D := given.get("D")) is not None:
         if D.shape == (p, m) or (min(p, m) == 1 and D.is_vector(p * m)):
             feedthrough = D.whole(comm).reshape(p, m)
         elif D.size > 1 or D.count(comm):
             raise D.misfit("D", f"{p} x {m}, outputs x inputs")
-        notes.append(_note("D", D))
+        notes.append(note("D", D))
     return Operators(
         E=RowMatrix.identity(layout) if E is None else E.reshaped(n, n).sparse_rows(layout),
         A=A.reshaped(n, n).sparse_rows(layout),
@@ -91,21 +99,6 @@ def _linear_part(given: Mapping[str, Scattered], comm: Comm) -> Operators:
     )
 
 
-def _tall(matrix: Scattered, role: str, n: int) -> tuple[Scattered, str]:
-    """B, or C transposed, with a phrase for how it was given. A square one is taken as the equation has it."""
-    if matrix.shape == (n,):
-        return matrix.reshaped(n, 1), ""
-    if len(matrix.shape) == 1 and n == 1:
-        return matrix.reshaped(1, matrix.size), ""
-    if len(matrix.shape) == 2:
-        usual = matrix if role == "B" else matrix.permuted(1, 0)
-        if usual.shape[0] == n:
-            return usual, ""
-        if usual.shape[1] == n:
-            return usual.permuted(1, 0), "transposed to fit"
-    raise matrix.misfit(role, f"{n} x inputs, to fit A" if role == "B" else f"outputs x {n}, to fit A")
-
-
 def _with_quadratic(operators: Operators, given: Mapping[str, Scattered], compact: str | None) -> Operators:
     if "Q" in given and "Qijk" in given:
         raise InputError("both Q and Qijk are given, and each is the whole quadratic term; give one")
@@ -115,7 +108,7 @@ def _with_quadratic(operators: Operators, given: Mapping[str, Scattered], compac
         source, (Q, form) = given["Q"], quadratic_forms.from_matrix(given["Q"], operators.layout, compact)
     else:
         return operators
-    return _noting(operators, _note("Q", source, f"{form}; symmetrised"), Q=Q)
+    return _noting(operators, note("Q", source, f"{form}; symmetrised"), Q=Q)
 
 
 def _with_constants(fom: Operators, given: Mapping[str, Scattered]) -> Operators:
@@ -126,28 +119,23 @@ def _with_constants(fom: Operators, given: Mapping[str, Scattered]) -> Operators
 
     if "y0" in given:
         y0 = vector("y0", fom.p, f"a vector of {fom.p}, an offset for each output").whole(fom.comm).ravel()
-        fom = _noting(fom, _note("y0", given["y0"], "added to the outputs"), y0=y0)
+        fom = _noting(fom, note("y0", given["y0"], "added to the outputs"), y0=y0)
     if "constant_input" in given and vector("constant_input", 1, "one true or false value").count(fom.comm):
         fom = _noting(fom, f"constant_input: input {fom.m} is held at 1", constant_input=True)
     if "K" not in given:
         return fom
     if given["K"].count(fom.comm) == 0 and given["K"].size in (1, fom.n):
-        return _noting(fom, _note("K", given["K"], "zero"))
+        return _noting(fom, note("K", given["K"], "zero"))
     K = vector("K", fom.n, f"a vector of {fom.n}, the constant term").dense_rows(fom.layout)
     if not fom.constant_input:
         fom = replace(fom, N=(*fom.N, None), B=_widened(fom.B), D=_widened(fom.D), constant_input=True)
     B = np.hstack([fom.B[:, :-1], fom.B[:, -1:] + K])
-    return _noting(fom, _note("K", given["K"], f"the constant term, as input {fom.m} held at 1"), B=B)
+    return _noting(fom, note("K", given["K"], f"the constant term, as input {fom.m} held at 1"), B=B)
 
 
 def _widened(matrix: Array) -> Array:
     return np.hstack([matrix, np.zeros((len(matrix), 1))])
 
 
-def _note(role: str, matrix: Scattered, form: str = "") -> str:
-    source = role if matrix.name == role else f"{role} = {matrix.name}"
-    return f"{source}: {matrix.dimensions}{', ' if form else ''}{form}"
-
-
-def _noting(operators: Operators, note: str, **changes: Any) -> Operators:
-    return replace(operators, notes=(*operators.notes, note), **changes)
+def _noting(operators: Operators, text: str, **changes: Any) -> Operators:
+    return replace(operators, notes=(*operators.notes, text), **changes)

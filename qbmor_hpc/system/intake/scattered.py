@@ -18,9 +18,9 @@ _BYTES_PER_ENTRY = 100  # The peak on the way from an entry to a distributed mat
 
 
 class ShapeError(InputError):
-    """The matrix given as `role` has a shape that does not fit the model."""
+    """The matrix `name`, given as `role`, has a shape that does not fit the model."""
 
-    role = ""
+    role = name = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ class Scattered:
 
     def misfit(self, role: str, expected: str) -> ShapeError:
         error = ShapeError(f"{self.name} is {self.dimensions}, but must be {expected}")
-        error.role = role
+        error.role, error.name = role, self.name
         return error
 
     def part(self, chosen: Array | slice) -> Scattered:
