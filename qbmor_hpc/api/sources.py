@@ -11,7 +11,7 @@ from typing import Any
 
 from .._errors import InputError
 from ..engine import Comm, EngineChoice
-from ..formats import is_rom, read_model, read_report, read_rom, read_variables, reading, variable_names
+from ..formats import is_rom, read_model, read_report, read_rom, reading, variable_names
 from ..models import BUILT_IN, built_in, flow_model, is_flow, mesh_model, read_settings
 from ..system import Operators, Report, build_operators
 from .ecosystem import foreign_matrices
@@ -28,7 +28,7 @@ def open_model(
         return replace(build_operators(matrices, comm=comm), name=type(model).__name__)
     if isinstance(model, str) and model in BUILT_IN:
         return built_in(model, comm, settings)
-    path, kind = comm.on_root(lambda: _identify(os.fsdecode(model)))
+    path, kind = comm.on_root(lambda: _identify(os.fsdecode(model), settings))
     if kind == "rom":
         read_settings(f"the reduced model {path}", {}, settings)
         # Each rank reads for itself, since sending a linear model would spell out its Q of zeros.
@@ -38,13 +38,13 @@ def open_model(
     if kind == "mesh":
         operators = mesh_model(path, comm, settings)
     elif kind == "flow":
-        operators = flow_model(read_variables(path, comm), comm, settings, engine)
+        operators = flow_model(path, comm, settings, engine)
     else:
         operators = read_model(path, comm, settings, compact)
     return replace(operators, name=path.resolve().name if path.name in ("", "..") else path.name)
 
 
-def _identify(name: str) -> tuple[Path, str]:
+def _identify(name: str, settings: Mapping[str, Any]) -> tuple[Path, str]:
     path = Path(os.path.expanduser(name))
     if not name or not os.path.lexists(path):
         close = difflib.get_close_matches(name.lower(), BUILT_IN, n=1)
@@ -56,7 +56,7 @@ def _identify(name: str) -> tuple[Path, str]:
         for file in (path / "rom.npz", path):
             if is_rom(file):
                 return file, "rom"
-    return path, "flow" if is_flow(variable_names(path)) else "matrices"
+    return path, "flow" if is_flow(variable_names(path, settings)) else "matrices"
 
 
 def _report_beside(path: Path, order: int) -> Report | None:

@@ -3,11 +3,16 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from typing import Any
 
 from .._errors import InputError
-from ..api import load_model
+from ..api import load_model, operators_of
 from ..engine import world
+from ..formats import LIST_SETTINGS
+from ..system import QBSystem
+
+_SHOW_WARNINGS_THEMSELVES = ("info", "reduce", "simulate")
 
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,9 +32,9 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
 
 def model_from(args: argparse.Namespace) -> Any:
     """The `QBSystem` or `ReducedModel` that the flags describe. Collective."""
-    return load_model(
+    model = load_model(
         args.model,
-        dict(map(_setting, args.set)),
+        _settings(args.set),
         inputs=args.inputs,
         outputs=args.outputs,
         steady_state=args.steady_state,
@@ -39,6 +44,10 @@ def model_from(args: argparse.Namespace) -> Any:
         group_size=args.group_size,
         comm=None,
     )
+    if isinstance(model, QBSystem) and args.command not in _SHOW_WARNINGS_THEMSELVES and world().rank == 0:
+        for warning in operators_of(model).warnings:
+            print(f"qbmor: warning: {warning}", file=sys.stderr, flush=True)
+    return model
 
 
 def say(text: str) -> None:
@@ -47,11 +56,15 @@ def say(text: str) -> None:
         print(text, flush=True)
 
 
-def _setting(text: str) -> tuple[str, str]:
-    key, equals, value = text.partition("=")
-    if not equals:
-        raise InputError(f"--set {text} has no value; write --set KEY=VALUE")
-    return key.strip(), value.strip()
+def _settings(texts: list[str]) -> dict[str, Any]:
+    """The last value of each key, and all values of those that take several."""
+    settings: dict[str, Any] = {}
+    for text in texts:
+        key, equals, value = map(str.strip, text.partition("="))
+        if not equals:
+            raise InputError(f"--set {text} has no value; write --set KEY=VALUE")
+        settings[key] = [*settings.get(key, ()), value] if key in LIST_SETTINGS else value
+    return settings
 
 
 def _whole_numbers(text: str) -> list[int]:

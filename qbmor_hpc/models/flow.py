@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,8 @@ import numpy as np
 from .._errors import InputError, SolverError
 from .._types import Array
 from ..engine import Comm, EngineChoice, distribute
-from ..system import Operators, Scattered, build_operators, scatter
+from ..formats import FILE_SETTINGS, read_named
+from ..system import Operators, Scattered, build_operators
 from .settings import Setting, read_settings
 from .steady_state import Balance, follow, newton, shifted
 
@@ -32,12 +34,12 @@ def is_flow(names: Iterable[str]) -> bool:
     return "j" in found and not found.isdisjoint({"cv", "fv", "fv_diff", "fv_conv", "fp_div"})
 
 
-def flow_model(
-    variables: Mapping[str, Any], comm: Comm, settings: Mapping[str, Any], engine: EngineChoice
-) -> Operators:
-    """From a file's variables, whole on every rank. Collective."""
-    reynolds = read_settings("a flow", {"reynolds": Setting(1.0)}, settings)["reynolds"]
-    given, ignored = comm.agree(lambda: _checked(variables, comm))
+def flow_model(path: Path, comm: Comm, settings: Mapping[str, Any], engine: EngineChoice) -> Operators:
+    """Collective."""
+    own = {key: value for key, value in settings.items() if key not in (*FILE_SETTINGS, *_REQUIRED, *_OPTIONAL)}
+    reynolds = read_settings("a flow", {"reynolds": Setting(1.0)}, own)["reynolds"]
+    found, remarks = read_named(path, comm, _REQUIRED + _OPTIONAL, settings)
+    given = _checked(found)
     (pressures, nv), J = given["J"].shape, given["J"]
     enclosed = _is_enclosed(given, comm)
     if enclosed:
@@ -70,9 +72,9 @@ def flow_model(
         f"a Navier-Stokes flow with reynolds={reynolds:g}: {nv:,} velocities, then {pressures:,} pressures",
         "E = M, Q = -H and C = Cv; A comes from A, L1, L2, J and the steady state",
         *(["the pressure is free up to a constant, so the last one is held at 0"] if enclosed else []),
-        *([f"ignored: {', '.join(ignored)}"] if ignored else []),
+        *remarks.notes,
     )
-    fom = replace(fom, engine=engine, name="flow", notes=notes)
+    fom = replace(fom, engine=engine, name="flow", notes=notes, warnings=remarks.warnings)
     with fom.open_engine() as solver:
         if (start := newton(solver, at(0.0), np.zeros(layout.size))) is None:
             raise InputError("the flow's Stokes equations are singular; look for empty or repeated rows in A and J")
@@ -85,13 +87,14 @@ def flow_model(
     return shifted(fom, at(1.0), x)
 
 
-def _checked(variables: Mapping[str, Any], comm: Comm) -> tuple[dict[str, Scattered], list[str]]:
-    """This rank's share of each matrix, with H as a cube and zeros for what is absent; and the names left over."""
-    names = {name.lower(): name for name in variables}
-    if missing := [role for role in _REQUIRED if role.lower() not in names]:
-        raise InputError(f"the flow's matrix {missing[0]} is missing; a flow needs {', '.join(_REQUIRED)}")
-    used = {role: names[role.lower()] for role in _REQUIRED + _OPTIONAL if role.lower() in names}
-    given = {role: scatter(name, variables[name], comm) for role, name in used.items()}
+def _checked(found: Mapping[str, Scattered]) -> dict[str, Scattered]:
+    """With H as a cube, and zeros for what is absent."""
+    if missing := [role for role in _REQUIRED if role not in found]:
+        raise InputError(
+            f"the flow's matrix {missing[0]} is missing; a flow needs {', '.join(_REQUIRED)}, "
+            f"and --set {missing[0]}=NAME takes one under another name"
+        )
+    given = dict(found)
     nv, pressures = given["M"].shape[0], given["J"].shape[0]
     if not 0 < pressures < nv:
         raise given["J"].misfit("J", f"pressures x velocities, with fewer pressures than the {nv} rows of M")
@@ -105,7 +108,7 @@ def _checked(variables: Mapping[str, Any], comm: Comm) -> tuple[dict[str, Scatte
         given[role] = matrix.reshaped(*shape)
     rows, pairs = given["H"].index
     given["H"] = replace(given["H"], shape=(nv,) * 3, index=(rows, *np.divmod(pairs, nv)))
-    return given, [name for name in variables if name not in used.values()]
+    return given
 
 
 def _is_enclosed(given: Mapping[str, Scattered], comm: Comm) -> bool:

@@ -1,6 +1,8 @@
 """Which array of a container is which matrix of a model, for reading and for export."""
 
 from . import named_matrices
+from .contents import LIST_SETTINGS
 from .export import FORMATS, Target
-from .model_file import read_model, read_variables, variable_names
+from .model_file import read_model, read_named, variable_names
 from .named_matrices import of_reduced_model
+from .naming import FILE_SETTINGS

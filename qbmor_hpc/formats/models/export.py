@@ -18,7 +18,7 @@ from ..containers import (
     write_npz_model,
     write_petsc_binary,
 )
-from .naming import listed, role_of
+from .roles import listed, role_of
 
 _FILE_WRITERS: dict[str, Callable[..., None]] = {"mat": write_mat, "mat73": write_mat73, "npz": write_npz_model}
 FORMATS = (*_FILE_WRITERS, "mtx", "petsc")

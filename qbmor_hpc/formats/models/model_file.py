@@ -1,9 +1,12 @@
-"""A full model from a file or a folder. Rank 0 reads, except that all ranks share the work on PETSc's files."""
+"""A full model from a file or a folder. Collective, unless said otherwise."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+import math
+import re
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,94 +14,122 @@ import numpy as np
 
 from ..._errors import InputError
 from ...engine import Comm
-from ...system import Operators, Scattered, ShapeError, build_operators, scatter
-from ..containers import Other, PetscFile, Variable, folder_variables, mat_variables, npz_variables
-from ..reading import reading
-from .naming import listed, name_matrices, role_of, stem, unwrap_struct
+from ...system import Operators, Scattered, ShapeError, build_operators
+from .contents import Contents, open_contents
+from .discrete_time import require_continuous
+from .leftovers import review, vacancies
+from .naming import assignments, name_matrices, variable_for
+from .petsc_settings import settled
+from .roles import as_flags, listed
+from .values import as_matrix, shared
 
 
-def open_variables(path: Path) -> dict[str, Variable]:
-    """A file's kind is told by its content, since names such as model.MAT and model.mat.1 are common. Rank-local."""
-    if path.is_dir():
-        return folder_variables(path)
-    if not path.is_file():
-        raise InputError(f"{path} is no regular file; save the model to one")
-    with reading(path), path.open("rb") as file:
-        start = file.read(6)
-    if start.startswith(b"PK") or (path.suffix.lower() == ".npz" and start != b"MATLAB"):
-        return npz_variables(path)
-    if start != b"MATLAB" and role_of(path.name) and path.suffix.lower() != ".mat":
-        raise InputError(f"{path} is one matrix, not a model; give the folder that holds A, B and C")
-    return mat_variables(path)
+@dataclass(frozen=True)
+class Remarks:
+    """How a file was understood, and what its user should hear in any case."""
+
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
 
 
-def variable_names(path: Path) -> list[str]:
-    """Rank-local."""
-    return [stem(name) for name in open_variables(path)]
-
-
-def read_variables(path: Path, comm: Comm) -> dict[str, Any]:
-    """Every variable as it is stored, whole on every rank; only PETSc's files come `Scattered`. Collective."""
-    values = comm.on_root(
-        lambda: {stem(name): it.load() for name, it in open_variables(path).items() if not it.is_struct}
-    )
-    return {name: it.read(name, comm) if isinstance(it, PetscFile) else it for name, it in values.items()}
+def variable_names(path: Path, settings: Mapping[str, Any]) -> list[str]:
+    """Of the model's own variables, without those that are set aside. Rank-local."""
+    with _naming(path):
+        return list(open_contents(path, settings).labels.values())
 
 
 def read_model(path: Path, comm: Comm, settings: Mapping[str, Any], compact: str | None) -> Operators:
-    """Collective."""
+    with _naming(path):
+        matrices, remarks = shared(lambda: _read(path, settings), comm)
+        for role in ("C", "Cv"):
+            if role in matrices and (B := matrices["B"]).name == matrices[role].name:
+                matrices[role] = replace(B.permuted(*reversed(range(len(B.shape)))), name=f"{B.name} transposed")
+        fom = build_operators(_with_numbered_N(matrices), comm=comm, compact=compact)
+    return replace(fom, notes=(*fom.notes, *remarks.notes), warnings=(*fom.warnings, *remarks.warnings))
+
+
+def read_named(
+    path: Path, comm: Comm, roles: Collection[str], settings: Mapping[str, Any]
+) -> tuple[dict[str, Scattered], Remarks]:
+    """The matrices that a file has of a model with other `roles`, the first of which is square."""
+
+    def read() -> tuple[dict[str, Any], Remarks]:
+        contents = open_contents(path, settings)
+        # A name in the role's own letter case wins.
+        by_label = {label.lower(): name for name, label in contents.labels.items()}
+        by_label |= {label.lower(): name for name, label in contents.labels.items() if label in roles}
+        names: dict[str, str | None] = {role: by_label[role.lower()] for role in roles if role.lower() in by_label}
+        names |= {role: variable_for(contents, role, settings[role]) for role in roles if role in settings}
+        warnings = require_continuous(contents, names.values())
+        chosen = {role: (name, contents.variables[name].load()) for role, name in names.items() if name}
+        found = {role: as_matrix(name, role, it) for role, (name, it) in settled(contents, chosen, settings).items()}
+        if shape := _shape(found.get(next(iter(roles)))):
+            vacant = {role: lambda shape: math.prod(shape) > 1 for role in roles if role not in names}
+            warnings += review(contents, names, vacant, {}, shape[0], 1)
+        return found, _remarks(contents, names.values(), warnings)
+
+    with _naming(path):
+        return shared(read, comm)
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    """Puts the path in a refusal, and the way to do without a matrix that does not fit."""
     try:
-        found, notes = comm.agree(lambda: _read(path, settings) if comm.rank == 0 else ({}, []))
-        outline, notes = comm.broadcast((_each(found, _without_entries), notes))
-        matrices = _each(found if comm.rank == 0 else outline, lambda matrix: _own_rows(matrix, comm))
-        operators = build_operators(_with_numbered_N(matrices), comm=comm, compact=compact)
+        yield
     except InputError as error:
-        role = error.role if isinstance(error, ShapeError) else "A"
-        hint = "" if role in ("A", "B", "C") else f"; if it is no part of the model, give --set {role}=none"
+        hint = ""
+        if isinstance(error, ShapeError) and error.role not in ("A", "B", "C", "M"):
+            # N=none would take the other inputs' matrices along.
+            one_of_several = error.role == "N" and re.match(r"[^{]*\d", error.name)
+            flag = {"ignore": error.name} if one_of_several else {error.role: "none"}
+            hint = f"; if it is no part of the model, give {as_flags(flag)}"
         raise InputError(f"{'' if str(path) in str(error) else f'{path}: '}{error}{hint}") from error
-    return replace(operators, notes=(*operators.notes, *notes))
 
 
-def _read(path: Path, settings: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
-    variables, notes = unwrap_struct(open_variables(path), settings.get("struct"))
-    chosen = name_matrices(variables, {key: value for key, value in settings.items() if key != "struct"})
-    used = {name for name, _ in chosen.values()}
-    if ignored := [name for name in variables if name not in used]:
-        notes.append(f"ignored: {listed(ignored)}")
+def _read(path: Path, settings: Mapping[str, Any]) -> tuple[dict[str, Any], Remarks]:
+    contents = open_contents(path, settings)
+    assigned = assignments(contents, settings)
+    warnings = require_continuous(contents, assigned.values())
+    chosen = settled(contents, name_matrices(contents, assigned), settings)
+    roles = assigned | {role: name for role, (name, _) in chosen.items()}
     found: dict[str, Any] = {}
     for role in list(chosen):
         name, value = chosen.pop(role)
         if role == "N" and isinstance(value, list):
-            found[role] = [_matrix(f"{name}{{{a + 1}}}", role, part) for a, part in enumerate(value)]
+            found[role] = [as_matrix(f"{name}{{{a + 1}}}", role, part) for a, part in enumerate(value)]
             continue
         is_cube = isinstance(value, np.ndarray) and value.ndim == 3 and len(set(value.shape)) == 1
         if role == "N" and is_cube and path.suffix.lower() == ".mat":
             value = value.transpose(2, 0, 1)  # As many inputs as unknowns: MATLAB counts pages on the last axis.
-        found[role] = _matrix(name, role, value)
-    return found, notes
+        found[role] = as_matrix(name, role, value)
+    n = max(_shape(found.get("M") or found["A"])[0], 1)
+    m, p = (max(math.prod(_shape(matrix)) // n, 1) for matrix in (found["B"], found.get("C") or found["Cv"]))
+    examples = {role: contents.spelling(name) for role, name in assigned.items() if name}
+    warnings += review(contents, roles, vacancies(roles, n, m, p), examples, n, m)
+    if "M" in found and "damping" not in roles and assigned.get("D", "") is not None:
+        warnings.append(_undamped(roles.get("C") if "C" not in assigned and p == n > 1 else None))
+    return found, _remarks(contents, roles.values(), warnings)
 
 
-def _matrix(name: str, role: str, value: Any) -> Scattered | tuple[str, PetscFile]:
-    if isinstance(value, PetscFile):
-        return name, value
-    if isinstance(value, list) and len(value) <= 1:
-        return _matrix(name, role, value[0] if value else np.zeros(0))
-    if isinstance(value, Other | list | dict):
-        kind = value.kind if isinstance(value, Other) else "a cell array" if isinstance(value, list) else "a struct"
-        raise InputError(f"{name} is {kind}; save it as a matrix of numbers, or leave it out with --set {role}=none")
-    return scatter(name, value, Comm())
+def _undamped(square_output: str | None) -> str:
+    if square_output:
+        raise InputError(
+            f"{square_output} is square like M and K, so it could be the damping or the output; "
+            f"give {as_flags({'damping': square_output})}, or --set damping=none if it is the output"
+        )
+    return "there is no damping, so the model is M q'' + K q = B u; give --set damping=NAME, or damping=none"
 
 
-def _each(found: Mapping[str, Any], function: Callable[[Any], Any]) -> dict[str, Any]:
-    return {role: [*map(function, it)] if isinstance(it, list) else function(it) for role, it in found.items()}
+def _shape(matrix: Any) -> tuple[int, ...]:
+    return () if matrix is None else matrix.shape if isinstance(matrix, Scattered) else matrix[1].shape
 
 
-def _without_entries(matrix: Any) -> Any:
-    return matrix.part(slice(0)) if isinstance(matrix, Scattered) else matrix
-
-
-def _own_rows(matrix: Any, comm: Comm) -> Scattered:
-    return matrix if isinstance(matrix, Scattered) else matrix[1].read(matrix[0], comm)
+def _remarks(contents: Contents, used: Collection[str | None], warnings: list[str]) -> Remarks:
+    ignored = [name for name in (*contents.labels, *contents.ignored) if name not in used]
+    caveats = [variable.caveat() for name, variable in contents.variables.items() if name in used]
+    notes = [*contents.notes, *([f"ignored: {listed(ignored)}"] if ignored else [])]
+    return Remarks(tuple(notes), (*warnings, *filter(None, caveats)))
 
 
 def _with_numbered_N(matrices: dict[str, Any]) -> dict[str, Any]:

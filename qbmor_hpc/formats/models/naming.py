@@ -3,114 +3,134 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
 from ..._errors import InputError
-from ..containers import Other, Variable
+from ..containers import Other, Shape
+from .advice import advice
+from .contents import LIST_SETTINGS, Contents
+from .roles import ALIASES, SCALAR_NAMES, as_flags, listed, role_of, side
 
-_ALIASES = {
-    "A": ("a",),
-    "B": ("b",),
-    "C": ("c",),
-    "D": ("d",),
-    "E": ("e", "m"),
-    "N": ("n",),
-    "Q": ("q", "h", "f"),
-    "Qijk": ("qijk", "hijk"),
-    "K": ("k",),
-    "y0": ("y0",),
-    "constant_input": ("constant_input",),
-    "fields": ("fields",),
-}
-_ROLES = {alias: role for role, aliases in _ALIASES.items() for alias in aliases}
-_NUMBERED = re.compile(r"n_?(\d{1,6})")
-# Workspaces use these letters for sizes and steps too, so a single number under one of them is no matrix.
-_SCALAR_NAMES = re.compile(r"[a-fhkmnq]|[HKMN]|[nN]_?\d+")
-_MOST_LISTED = 40  # Keeps a message to a few lines.
+FILE_SETTINGS = ("struct", "precision", *LIST_SETTINGS)
+_FIRST_ORDER_ONLY, _SECOND_ORDER_ONLY = ("A", "E", "N", "Q", "Qijk", "fields"), ("M", "damping", "Cv")
+_KEYS = {role.lower(): role for role in (*ALIASES, *_SECOND_ORDER_ONLY)} | {"cp": "C"}
 
 
-def stem(name: str) -> str:
-    """A matrix's name, from that of its variable or its file."""
-    return name.partition(".")[0]
+def assignments(contents: Contents, settings: Mapping[str, Any]) -> dict[str, str | None]:
+    """The variable, or `None`, that the settings give each role. C=B needs no variable B, and is left for later."""
+    assigned: dict[str, str | None] = {}
+    for key, value in settings.items():
+        if key in FILE_SETTINGS:
+            continue
+        role = _KEYS.get(key.lower()) or role_of(key)
+        if role is None or (role.lower() != key.lower() and key.lower() != "cp"):
+            raise InputError(
+                f"there is no setting {key!r}; a file takes {', '.join(FILE_SETTINGS)}, and ROLE=NAME or ROLE=none "
+                f"for the roles {', '.join((*ALIASES, *_SECOND_ORDER_ONLY))}, N1, N2, ..."
+            )
+        collocated = role in ("C", "Cv") and value == "B" and not contents.named("B")
+        assigned[role] = "B" if collocated else variable_for(contents, key, value)
+    return assigned
 
 
-def role_of(name: str) -> str | None:
-    word = stem(name).lower()
-    return f"N{int(match[1])}" if (match := _NUMBERED.fullmatch(word)) else _ROLES.get(word)
+def variable_for(contents: Contents, key: str, value: Any) -> str | None:
+    names = contents.named(str(value))
+    if len(names := [name for name in names if name not in contents.ignored] or names) == 1:
+        return names[0]
+    if str(value).lower() != "none":
+        raise InputError(f"--set {key}={value} must name one of {listed(contents.variables)}; or write {key}=none")
+    return None
 
 
-def unwrap_struct(variables: Mapping[str, Variable], wanted: str | None) -> tuple[Mapping[str, Variable], list[str]]:
-    """The fields of the struct that holds the model, if it is not at the top level, and notes on that."""
-    structs = [name for name, variable in variables.items() if variable.is_struct]
-    if wanted is not None and wanted not in structs:
-        raise InputError(f"there is no struct {wanted}; the structs are {listed(structs)}")
-    if wanted is None and {"A", "B"} <= set(map(role_of, variables)):
-        return variables, []
-    contents = {name: variables[name].load() for name in (structs if wanted is None else [wanted])}
-    holders = [name for name, fields in contents.items() if "A" in map(role_of, fields)]
-    if len(holders) > 1:
-        raise InputError(f"the structs {listed(holders)} each hold a model; choose with --set struct={holders[0]}")
-    if not holders and (len(contents) != 1 or (wanted is None and len(variables) > 1)):
-        return variables, []
-    (name,) = holders or contents
-    outside = [other for other in variables if other != name]
-    return contents[name], [f"read from the struct {name}" + (f"; ignored {listed(outside)}" if outside else "")]
-
-
-def name_matrices(variables: Mapping[str, Variable], settings: Mapping[str, Any]) -> dict[str, tuple[str, Any]]:
+def name_matrices(contents: Contents, assigned: Mapping[str, str | None]) -> dict[str, tuple[str, Any]]:
     """(name, value) for each role that the file fills. A numbered N has the role N1, N2, …, as the file counts.
 
     Loads only the variables whose names have a meaning. A setting ROLE=NAME or ROLE=none overrules the names.
     """
-    assigned = _assignments(variables, settings)
-    chosen = {role: (name, variables[name].load()) for role, name in assigned.items() if name is not None}
+    variables, n = contents.variables, _second_order_size(contents, assigned)
+    assigned = _with_damping(contents, assigned, n) if n else assigned
+    chosen = {role: (name, variables[name].load()) for role, name in assigned.items() if name and name in variables}
+    outputs = {role: assigned[role] for role in ("C", "Cv") if assigned.get(role)}
     rivals: dict[str, dict[str, Any]] = {}
-    for name, variable in variables.items():
-        role = role_of(name)
-        if role and name not in assigned.values() and not any(_compete(role, other) for other in assigned):
-            rivals.setdefault(role.removesuffix("ijk"), {})[name] = variable.load()
+    for name, label in contents.labels.items():
+        role = role_of(label, bool(n))
+        if not role or name in assigned.values() or any(_compete(role, other) for other in assigned):
+            continue
+        if not (n and side(variables[name].shape) == 1 and (role in _FIRST_ORDER_ONLY or (label == "d" and n > 1))):
+            rivals.setdefault(role.removesuffix("ijk"), {})[name] = variables[name].load()
     values_of_A = [chosen["A"][1]] if "A" in chosen else rivals.get("A", {}).values()
-    one_unknown = all(_size(value) == 1 for value in values_of_A)
+    one_unknown = n == 1 if n else all(_size(value) == 1 for value in values_of_A)
     for term, values in rivals.items():
         for name in _plausible(values, one_unknown):
-            role = str(role_of(name))
+            role = str(role_of(contents.labels[name], bool(n)))
             if clashes := [(other, chosen[other][0]) for other in chosen if _compete(role, other)]:
                 other, first = clashes[0]
                 raise InputError(
                     f"both {first} and {name} could be the model's {term}; "
-                    f"choose with --set {other}={first} or --set {role}={name}"
+                    f"choose with {as_flags({other: first})} or {as_flags({role: name})}"
                 )
             chosen[role] = (name, values[name])
-    if missing := [role for role in "ABC" if role not in chosen]:
-        objects = "; of a MATLAB ss object, save the matrices that dssdata gives" if missing[0] == "A" else ""
-        raise InputError(
-            f"the matrix {missing[0]} is missing (found: {listed(variables)}); "
-            f"add it, or name it with --set {missing[0]}=NAME{objects}"
-        )
+    for role, given in outputs.items():
+        if role in chosen and "B" not in (*chosen, *assigned) and role_of(contents.labels.get(given or "", "")) == "B":
+            chosen["B"] = chosen[role]
+        elif role not in chosen and "B" in chosen:
+            chosen[role] = chosen["B"]
+    _require_complete(contents, chosen, assigned, bool(n))
     return chosen
 
 
-def listed(names: Collection[str]) -> str:
-    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
-    return ", ".join(list(names)[:_MOST_LISTED]) + more if names else "none"
+def _second_order_size(contents: Contents, assigned: Mapping[str, str | None]) -> int:
+    """The size of M and K if the file has no A, and 0 otherwise."""
+    A, M, K = (list(_shapes(contents, assigned, role).values()) for role in "AMK")
+    # One that cannot be read counts, so that its own fault is told.
+    sizes = [{side(shape) for shape in shapes} - {0} for shapes in (M, K)]
+    n = max(sizes[0] & sizes[1] or (sizes[0] | sizes[1] if None in M + K and M and K else ()), default=0)
+    if n == 1 and (A or any(side(variable.shape) > 1 for variable in contents.variables.values())):
+        return 0
+    has_A = assigned.get("A") or any(shape is None or math.prod(shape) > 1 for shape in A)
+    return 0 if has_A or assigned.get("E") else n
 
 
-def _assignments(variables: Mapping[str, Variable], settings: Mapping[str, Any]) -> dict[str, str | None]:
-    assigned: dict[str, str | None] = {}
-    for key, value in settings.items():
-        role = role_of(key)
-        if role is None or role.lower() != key.lower():
+def _with_damping(contents: Contents, assigned: Mapping[str, str | None], n: int) -> Mapping[str, str | None]:
+    """An n × n D is the damping, and leaves its role to a feed-through."""
+    if "damping" in assigned:
+        return assigned
+    shapes = _shapes(contents, assigned, "D") | _shapes(contents, {}, "D")
+    squares = [name for name, shape in shapes.items() if side(shape) == n]
+    if not squares or squares[0] in (name for role, name in assigned.items() if role != "D"):
+        return assigned
+    if assigned.get("D", "") is None:
+        return {**assigned, "damping": None}
+    return {role: name for role, name in assigned.items() if name != squares[0]} | {"damping": squares[0]}
+
+
+def _shapes(contents: Contents, assigned: Mapping[str, str | None], role: str) -> dict[str, Shape | None]:
+    """Of the variable that is set for a role, or else of those with its letter."""
+    lettered = [name for name, label in contents.labels.items() if label.upper() == role]
+    names = [assigned[role]] if role in assigned else lettered
+    return {name: contents.variables[name].shape for name in names if name}
+
+
+def _require_complete(
+    contents: Contents, chosen: Mapping[str, tuple[str, Any]], assigned: Collection[str], second_order: bool
+) -> None:
+    needed = ["M", "K", "B", "Cv" if "Cv" in chosen else "C"] if second_order else ["A", "B", "C"]
+    if missing := [role for role in needed if role not in chosen]:
+        used = {role: name for role, (name, _) in chosen.items()}
+        remedy = advice(contents, missing, used, assigned)
+        raise InputError(f"the matrix {missing[0]} is missing (found: {listed(contents.variables)}); {remedy}")
+    if not second_order and (misplaced := [role for role in assigned if role in _SECOND_ORDER_ONLY]):
+        raise InputError(
+            f"{misplaced[0]} is a role of second-order models, which have no A, and an n x n M and K; "
+            "beside an A, the mass matrix is set as E, and the output as C"
+        )
+    for role, (name, _) in chosen.items():
+        if second_order and role.rstrip("0123456789") in _FIRST_ORDER_ONLY:
             raise InputError(
-                f"there is no setting {key!r}; a file takes struct=NAME, and ROLE=NAME or ROLE=none "
-                f"for the roles {', '.join(_ALIASES)}, N1, N2, ..."
+                f"{name} has no place in a second-order model (M and K, and no A); write the model in first-order "
+                f"form, or give {as_flags({'ignore': name})} if that is no part of it"
             )
-        names = [value] if value in list(variables) else [name for name in variables if stem(name) == value]
-        if len(names) != 1 and str(value).lower() != "none":
-            raise InputError(f"--set {key}={value} must name one of {listed(variables)}; or write {key}=none")
-        assigned[role] = names[0] if names else None
-    return assigned
 
 
 def _compete(role: str, other: str) -> bool:
@@ -126,7 +146,7 @@ def _plausible(values: Mapping[str, Any], one_unknown: bool) -> list[str]:
             continue
         if isinstance(value, Other | dict):
             others += [name] if "." in name or name[0].isupper() else []
-        elif _size(value) > 1 or not _SCALAR_NAMES.fullmatch(name):
+        elif _size(value) > 1 or not SCALAR_NAMES.fullmatch(name):
             matrices.append(name)
         elif name == "d" or (one_unknown and (name.isupper() or name in "abce")):
             others.append(name)
