@@ -206,6 +206,8 @@ CASES = {
     ),
     "second-order-scalars": Case(npz({"M": 2, "D": 3, "K": 5, "B": 1, "C": 7}), lambda s: 7 / (2 * s * s + 3 * s + 5)),
     "first-order-wins": Case(mat(CHAIN | {"sys": ROD}), HEAT),
+    "parameters": Case(mat(CHAIN | {"rayleigh": {"a": 0.2, "b": 0.01}}), DAMPED),
+    "one-unknown": Case(mat({"A": -1, "B": 2, "C": 3, "Nt": 100}), lambda s: 6 / (s + 1), warning="Nt is named like"),
     "undamped": Case(mat(SPRINGS), UNDAMPED, warning="no damping"),
     "undamped-on-purpose": Case(mat(SPRINGS), UNDAMPED, {"damping": "none"}),
     "feed-through": Case(

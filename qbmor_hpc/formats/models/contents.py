@@ -130,11 +130,11 @@ def _holder(
 
 
 def _order(variables: Mapping[str, Variable], settings: Mapping[str, Any]) -> int:
-    """Of the model that these variables hold; 0 for none. Parameters may include an area a, but then no input B."""
+    """Of the model that these variables hold; 0 for none. Parameters may include numbers a and b, but rarely c too."""
     lowered = {name.lower(): variable for name, variable in variables.items()}
-    A, M, K, B = (str(settings.get(role, role)).lower() for role in "AMKB")
+    A, M, K, B, C = (str(settings.get(role, role)).lower() for role in "AMKBC")
     for order, names in ((1, [A]), (2, [M, K])):
-        if set(names) <= set(lowered) and (B in lowered or lowered[names[0]].shape != (1, 1)):
+        if set(names) <= set(lowered) and ({B, C} <= set(lowered) or lowered[names[0]].shape != (1, 1)):
             return order
     return 0
 

@@ -13,7 +13,7 @@ from .values import few_numbers
 
 # For each role that neither the file nor a setting decides, whether a shape suits it.
 Vacancies = Mapping[str, Callable[[Shape], bool]]
-# Their shapes are too common to mean much, so only a pattern that the user set makes them stop a run.
+# Their shapes, and all where n = 1, are too common to mean much: only a pattern that the user set stops a run.
 _SMALL_ROLES = ("D", "K", "y0")
 
 
@@ -55,7 +55,7 @@ def review(
             continue
         alike = [role for role in vacant if resembles(word, role) or follows(word, role, examples)]
         suited = [role for role in alike if shape and vacant[role](shape) and not _is_void(role, variable)]
-        firm = [role for role in suited if role not in _SMALL_ROLES or follows(word, role, examples)]
+        firm = [role for role in suited if (n > 1 and role not in _SMALL_ROLES) or follows(word, role, examples)]
         if firm and (role := _numbered(firm[0], word, m > 1 and shape == (n, n), [*roles, *meant])) not in roles:
             rivals += [name] if meant.setdefault(role, name) != name else []
         elif shape and n > 1 and _is_operator(shape, n):
