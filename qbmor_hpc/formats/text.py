@@ -19,7 +19,7 @@ _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dDqQ](?=[+-]?\d)|(?<=\.\d)(?=[+-]\d{
 
 def as_text(stream: Any) -> TextIO:
     """Decode a binary stream that can `peek`. Numbers are ASCII, so a legacy code page only garbles titles."""
-    head = stream.peek(64)[:64]
+    head = stream.peek(64)[:64]  # Enough for the zero bytes of UTF-16 to show: half of them, in ASCII.
     encoding = next((name for mark, name in _MARKS.items() if head.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and head.count(0) > len(head) // 4:
         encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"

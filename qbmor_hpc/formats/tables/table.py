@@ -11,7 +11,7 @@ from ..reading import reading
 from ..text import as_text, real_number
 from .delimiters import find_delimiter, split_cells
 
-MAX_CHARACTERS = 2**27
+MAX_CHARACTERS = 2**27  # A few million rows, which take gigabytes as Python strings.
 
 Rows = list[tuple[int, list[str]]]
 

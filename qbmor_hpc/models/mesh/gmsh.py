@@ -123,11 +123,12 @@ def _groups(raw: Any, blocks: list[Array], corners: int) -> dict[str, Array]:
 
 
 def _require_proper_cells(path: Path, mesh: Simplices) -> None:
-    if not (np.abs(mesh.points) < 1e100).all():
+    if not (np.abs(mesh.points) < 1e100).all():  # A volume, their cube, stays finite.
         raise InputError(f"{path} has a node whose coordinates are not finite; {_SAVE_AGAIN}")
     extent = np.ptp(mesh.points, axis=0)
-    if mesh.dimension == 2 and extent.min() > 1e-9 * extent.max():
+    if mesh.dimension == 2 and extent.min() > 1e-9 * extent.max():  # Above the noise of a CAD kernel.
         raise InputError(f"{path} is a surface in space; mesh its volume with `gmsh -3`, or lay it in the x-y plane")
     edges = mesh.coordinates[mesh.cells[:, 1:]] - mesh.coordinates[mesh.cells[:, :1]]
+    # Some hundred ε of the largest volume that such edges could span: less is rounding.
     if flat := np.sum(np.abs(np.linalg.det(edges)) <= 1e-13 * np.linalg.norm(edges, axis=2).prod(axis=1)):
         raise InputError(f"{path} has {flat} element(s) of zero size; mesh it again")

@@ -39,6 +39,7 @@ _SETTINGS = {
     "length": Setting(0.0),  # Left out, it is the longest side of the mesh's box.
     **dict.fromkeys(_GROUP_SETTINGS, Setting("")),
 }
+# Shares of the box, and a height, as in `burgers-2d`: the drift carries the source to the sensor, clear of the walls.
 _PATCH_WIDTH, _SOURCE_PLACE, _SENSOR_PLACE, _SOURCE_STRENGTH = 0.1, 0.3, 0.65, 5.0
 _BYTES_PER_CELL = {2: 4_000, 3: 10_000}  # The peak of assembling Q.
 
@@ -126,7 +127,7 @@ def _group_names(source: Simplices, key: str, text: str) -> list[str]:
 
 def _domain(source: Simplices, names: Mapping[str, list[str]], length: float, refine: int, ranks: int) -> Domain:
     cells = len(source.cells) * 2.0 ** (source.dimension * min(refine, 100))
-    size = cells * _BYTES_PER_CELL[source.dimension] * max(1 / ranks, 0.1)
+    size = cells * _BYTES_PER_CELL[source.dimension] * max(1 / ranks, 0.1)  # Every rank holds the whole mesh.
     require_memory(size, f"the mesh with refine={refine}", "lower refine")
     groups = {name: source.groups[name] for chosen in names.values() for name in chosen}
     domain = Domain.of(source.coordinates / length, source.cells, groups)

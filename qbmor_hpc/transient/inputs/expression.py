@@ -13,7 +13,7 @@ import numpy as np
 from ..._errors import InputError
 from ..._limits import MAX_EXPRESSION_LENGTH, require_at_most
 
-_MAX_DEPTH = 100
+_MAX_DEPTH = 100  # A level takes up to five frames, and Python allows 1,000.
 _TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|[^\W\d]\w*|\*\*|\S")
 _NUMBER = re.compile(r"\.?[0-9]")
 _CONSTANTS = {"pi": np.pi, "e": np.e}

@@ -14,6 +14,8 @@ from .signal import Signal
 _RESOLUTION = 1e-13  # Times closer than this share of t_end count as one.
 _NODES = np.array([0.0, 0.13, 0.47, 0.85, 1.0])  # Lopsided, so that no symmetric pulse fits by chance.
 _FIT = np.linalg.inv(np.vander(_NODES))
+# A span is smooth if a quartic misses by the first share of its spread, and the chord by the second, which a pulse
+# exceeds. A feature with the third share of the input's area is below the integrators' default tolerance.
 _MISFIT, _BULGE, _NEGLIGIBLE_AREA = 3e-3, 0.5, 1e-8
 
 
@@ -100,6 +102,7 @@ def _study(signal: Signal, t_end: float) -> tuple[Array, Array, float]:
     area = float(np.diff(grid) @ (np.abs(u[1:]) / 2 + np.abs(u[:-1]) / 2))
     drive = float(np.abs(np.cumsum(np.diff(grid) * (u[1:] / 2 + u[:-1] / 2))).max())
     jumps = _jumps(signal, grid, u)
+    # The floor is for a fast oscillation, whose integral cancels although it drives the model.
     return jumps, _stops(signal, grid, u, np.r_[0.0, jumps, t_end], area), max(drive, 1e-4 * area) / t_end
 
 
@@ -108,10 +111,10 @@ def _jumps(signal: Signal, grid: Array, u: Array) -> Array:
     change = np.abs(np.diff(u))
     with np.errstate(over="ignore"):
         slopes = np.r_[np.inf, change / np.diff(grid), np.inf]
-        steep = slopes[1:-1] > 1.5 * np.minimum(slopes[:-2], slopes[2:])
-    cells = np.flatnonzero(steep & (change > 1e-9 * np.abs(u).max()))
+        steep = slopes[1:-1] > 1.5 * np.minimum(slopes[:-2], slopes[2:])  # A smooth flank changes its slope less.
+    cells = np.flatnonzero(steep & (change > 1e-9 * np.abs(u).max()))  # Less is below the default tolerance.
     state = np.array([grid[cells], grid[cells + 1], u[cells], u[cells + 1], change[cells]])
-    for _ in range(56):
+    for _ in range(56):  # More halvings than a double has bits.
         low, high, left, right, first = state
         if not (high - low > 0.01 * _RESOLUTION * grid[-1]).any():
             break
@@ -119,7 +122,7 @@ def _jumps(signal: Signal, grid: Array, u: Array) -> Array:
         value = signal.sample(middle)
         in_lower = np.abs(value - left) > np.abs(right - value)
         state = np.where(in_lower, [low, middle, left, value, first], [middle, high, value, right, first])
-        state = state[:, np.abs(state[3] - state[2]) > 0.1 * first]
+        state = state[:, np.abs(state[3] - state[2]) > 0.1 * first]  # What shrinks tenfold is continuous.
     # The finest cells of a survey pass the test above on any steep flank, so compare with a wider window.
     low, high, left, right, _ = state
     reach = 10 * _RESOLUTION * grid[-1]

@@ -15,9 +15,9 @@ from .expression import Expression, parse, shorten
 
 # A callable is a black box: a pulse narrower than t_end over this number may go unseen.
 CALLABLE_CELLS = 50_000
-_EXPRESSION_CELLS = 2**13
+_EXPRESSION_CELLS = 2**13  # Several cells a period for a thousand periods, in under a millisecond an operation.
 _ZOOM, _ZOOM_LEVELS = 8, 15  # 2^13 · 8^15 cells are finer than a double's spacing.
-_MOST_POINTS, _MOST_OPERATIONS = 500_000, 20_000_000
+_MOST_POINTS, _MOST_OPERATIONS = 500_000, 20_000_000  # They hold a survey to megabytes and to about a second.
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +64,7 @@ class Signal:
         if (back := np.flatnonzero(np.diff(t) < 0)).size:
             raise InputError(f"the times of the input {name} go back after t = {t[back[0]]:g}; sort them")
         t, u = t.astype(float), u.astype(float)
+        # A few ε to either side of a jump, so that a survey sees both of its values.
         marks = np.r_[t, np.outer(t[1:][np.diff(t) == 0], [1 - 1e-15, 1 + 1e-15]).ravel()]
         return cls(name, lambda times: np.interp(times, t, u), lambda t_end: _within(marks, t_end), len(t))
 
@@ -104,6 +105,7 @@ def _zoom_in(expression: Expression, t_end: float) -> Array:
             for part in expression.parts(grid):
                 if np.ndim(part):
                     marked |= _eventful(part)
+        # Near 0 doubles have no finest spacing, so stop far below what a schedule tells apart.
         cells = np.flatnonzero(marked & (np.diff(grid) > np.maximum(np.spacing(grid[:-1]), 1e-18 * t_end)))
         if len(cells) == 0 or len(grid) + _ZOOM * len(cells) > most:
             break
