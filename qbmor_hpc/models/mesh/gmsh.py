@@ -2,35 +2,39 @@
 
 from __future__ import annotations
 
-import io
 import re
-import warnings
 from collections import defaultdict
-from collections.abc import Mapping
-from contextlib import redirect_stderr
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ..._errors import InputError
 from ..._types import Array
 from ...formats import reading
+from .elements import Block, Content, Unsupported
+from .msh2 import read_msh2
+from .msh4 import read_msh4
+from .sections import Sections
 
-# The corners of each kind of element, as simplices. Gmsh lists corners first, whatever the element's order.
-_SIMPLICES = {"line": [[0, 1]], "triangle": [[0, 1, 2]], "quad": [[0, 1, 2], [0, 2, 3]], "tetra": [[0, 1, 2, 3]]}
-_COUNTS = re.compile(rb"^\$(?:Nodes|Elements)\r?\n *(\d{1,30})(?: +(\d{1,30}))?[ \r\n]", re.MULTILINE)
+FACETS = "facets:"  # Before the name of a group of facets, where a group of cells has the same.
+# What Mesh.PartitionOldStyleMsh2 = 0 makes of a group. With several partitions in the name, it is a cut between them.
+_PIECE = re.compile(r"_part\{\d+(,[\d,]*)?\}_physical\{-?(\d{1,18})\}_dim\{\d\}")
 _SAVE_AGAIN = "save it again from Gmsh, in format 2.2 or 4.1"
 
 
 @dataclass(frozen=True, eq=False)
 class Simplices:
-    """`points` is [node, axis], in all three axes, and `cells` is [cell, corner]. A group lists cells or facets."""
+    """`points` is [node, axis], in all three axes, and `cells` is [cell, corner]. A group lists cells or facets.
+
+    `groups_dropped` says that the file names groups, and puts no element in any.
+    """
 
     points: Array
     cells: Array
     groups: Mapping[str, Array]
+    groups_dropped: bool
 
     @property
     def dimension(self) -> int:
@@ -52,74 +56,80 @@ class Simplices:
 
 
 def read_mesh(path: Path) -> Simplices:
-    raw = _parse(path)
-    blocks = [_split(path, block) for block in raw.cells]
-    corners = max((block.shape[2] for block in blocks if block.size), default=0)
-    if corners < 3:
-        raise InputError(
-            f"{path} has no triangles or tetrahedra; mesh it with `gmsh -2` or `gmsh -3`, and if it has physical "
-            "groups, put the surface or the volume in one too"
-        )
-    if any(block.size and not 0 <= block.min() <= block.max() < len(raw.points) for block in blocks):
-        raise InputError(f"{path} has an element on a node that it does not list; {_SAVE_AGAIN}")
-    cells = _distinct([block for block in blocks if block.shape[2] == corners])
-    used, numbers = np.unique(cells), np.full(len(raw.points), -1)
-    numbers[used] = np.arange(len(used))
-    groups = {name: numbers[members] for name, members in _groups(raw, blocks, corners).items()}
-    mesh = Simplices(raw.points[used], numbers[cells], groups)
+    with reading(path):
+        raw = path.read_bytes()
+    try:
+        mesh = _simplices(*_parse(raw, path.stem))
+    except Unsupported as error:
+        raise InputError(f"{path} {error}") from None
+    except ValueError as error:
+        raise InputError(f"{path} is damaged ({error}); {_SAVE_AGAIN}") from error
     _require_proper_cells(path, mesh)
     return mesh
 
 
-def _parse(path: Path) -> Any:
-    import meshio
-
-    with reading(path):
-        content = path.read_bytes()
-    if b"$MeshFormat" not in content[:10_000]:
-        raise InputError(f"{path} is {'no Gmsh mesh' if content else 'empty'}; {_SAVE_AGAIN}")
-    if b"$EndNodes" not in content or b"$EndElements" not in content:
-        raise InputError(f"{path} is cut short, or has no elements; {_SAVE_AGAIN}")
-    if any(int(count or 0) > len(content) for counts in _COUNTS.findall(content) for count in counts):
-        raise InputError(f"{path} declares more nodes or elements than it holds; {_SAVE_AGAIN}")
-    try:
-        with warnings.catch_warnings(), redirect_stderr(io.StringIO()):
-            warnings.simplefilter("ignore")
-            return meshio.gmsh.read(path)
-    except Exception as error:  # meshio meets damage with whatever its parsing happens to raise.
-        cause = " ".join(str(error).split())[:100] or type(error).__name__
-        raise InputError(f"{path} is damaged ({cause}); {_SAVE_AGAIN}") from error
+def _parse(raw: bytes, stem: str) -> tuple[Content, dict[tuple[int, int], str]]:
+    if b"$MeshFormat" not in raw:
+        kind = "in Gmsh's format 1" if raw.startswith(b"$NOD") else "no Gmsh mesh" if raw else "empty"
+        raise Unsupported(f"is {kind}; {_SAVE_AGAIN}")
+    sections = Sections(raw)
+    if not (2 <= sections.version < 3 or sections.version in (4, 4.1)):
+        raise Unsupported(f"is in Gmsh's format {sections.version:g}; {_SAVE_AGAIN}")
+    return read_msh2(sections, stem) if sections.version < 3 else read_msh4(sections), sections.names()
 
 
-def _split(path: Path, block: Any) -> Array:
-    """A block of elements as [element, simplex, corner]."""
-    kind = block.type.rstrip("0123456789")
-    if kind == "vertex":
-        return block.data[:, None, :]
-    if kind not in _SIMPLICES:
-        raise InputError(f"{path} has {kind} elements; mesh it with tetrahedra, without Recombine")
-    if block.data.ndim != 2 or block.data.shape[1] <= np.max(_SIMPLICES[kind]):
-        raise InputError(f"{path} has {kind} elements that lack nodes; {_SAVE_AGAIN}")
-    return block.data[:, _SIMPLICES[kind]].astype(np.int64)
+def _simplices(content: Content, names: Mapping[tuple[int, int], str]) -> Simplices:
+    dimension = max((block.shape.dimension for block in content.blocks if len(block.nodes)), default=0)
+    if dimension < 2:
+        raise Unsupported(
+            "has no triangles or tetrahedra; mesh it with `gmsh -2` or `gmsh -3`, and if it has physical "
+            "groups, put the surface or the volume in one too"
+        )
+    points = np.concatenate(content.points)
+    places = _places(np.concatenate(content.tags), points)
+    cells, members = [], defaultdict(list)
+    for block in content.blocks:
+        if len(block.nodes) and block.shape.dimension >= dimension - 1:
+            simplices = places(block.nodes[:, block.shape.simplices]).reshape(-1, block.shape.dimension + 1)
+            cells += [simplices] if block.shape.dimension == dimension else []
+            for name in _group_names(block, names):
+                members[block.shape.dimension, name].append(simplices)
+    used, numbers = np.unique(whole := _distinct(cells)), np.full(len(points), -1)
+    numbers[used] = np.arange(len(used))
+    groups = {
+        FACETS * (own < dimension and (dimension, name) in members) + name: numbers[_distinct(parts)]
+        for (own, name), parts in sorted(members.items())
+    }
+    return Simplices(points[used], numbers[whole], groups, bool(names) and not groups)
+
+
+def _places(tags: Array, points: Array) -> Callable[[Array], Array]:
+    """The function from nodes' tags, which may be sparse, to their rows in `points`."""
+    known, first, inverse = np.unique(tags, return_index=True, return_inverse=True)
+    if not np.array_equal(points[first[inverse]], points, equal_nan=True):
+        raise ValueError("it lists one node at two places")
+
+    def places(wanted: Array) -> Array:
+        found = known.searchsorted(wanted)
+        if found.max() == len(known) or (known[found] != wanted).any():
+            raise ValueError("it has an element on a node that it does not list")
+        return first[found]
+
+    return places
 
 
 def _distinct(blocks: list[Array]) -> Array:
     """Format 2.2 repeats an element for each group that it is in."""
-    return np.unique(np.sort(np.concatenate([block.reshape(-1, block.shape[2]) for block in blocks])), axis=0)
+    return np.unique(np.sort(np.concatenate(blocks)), axis=0)
 
 
-def _groups(raw: Any, blocks: list[Array], corners: int) -> dict[str, Array]:
-    """The physical groups of cells and of facets. One without a name goes by its number."""
-    names = {(int(tag), int(dimension) + 1): name for name, (tag, dimension) in raw.field_data.items()}
-    members: dict[tuple[int, str], list[Array]] = defaultdict(list)
-    for block, tags in zip(blocks, raw.cell_data.get("gmsh:physical", ()), strict=False):
-        for tag in np.unique(tags[tags > 0]).tolist():
-            members[block.shape[2], names.get((tag, block.shape[2]), str(tag))].append(block[tags == tag])
-    for name in raw.field_data:  # In format 4.1, only these sets show an element's second group.
-        for block, chosen in zip(blocks, raw.cell_sets.get(name, ()), strict=False):
-            if chosen is not None and len(chosen):
-                members[block.shape[2], name].append(block[chosen])
-    return {name: _distinct(parts) for (width, name), parts in sorted(members.items()) if width >= corners - 1}
+def _group_names(block: Block, names: Mapping[tuple[int, int], str]) -> set[str]:
+    """A group without a name goes by its number."""
+    dimension, tags = block.shape.dimension, set()
+    for tag in block.groups:
+        piece = _PIECE.fullmatch(names.get((dimension, tag), ""))
+        tags.add(tag if not piece else 0 if piece[1] else int(piece[2]))
+    return {names.get((dimension, tag), str(tag)) for tag in tags - {0}}
 
 
 def _require_proper_cells(path: Path, mesh: Simplices) -> None:

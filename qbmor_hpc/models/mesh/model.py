@@ -25,7 +25,7 @@ from ...system import Operators, Quadratic
 from ..settings import Setting, read_settings
 from .domain import Domain
 from .forms import Assembler
-from .gmsh import Simplices, read_mesh
+from .gmsh import FACETS, Simplices, read_mesh
 from .modes import MeshModes
 
 # In a domain that fits the unit box, diffusion damps every mode at a rate above 0.8, which outweighs this growth.
@@ -115,10 +115,14 @@ def _terms(assembler: Assembler, values: Mapping[str, Any]) -> tuple[RowMatrix, 
 
 
 def _group_names(source: Simplices, key: str, text: str) -> list[str]:
-    names = [name.strip() for name in text.split(",")] if text else []
+    names = [text] if text in source.groups else [name.strip() for name in text.split(",")] if text else []
+    if key == "insulated":
+        names = [FACETS + name if FACETS + name in source.groups else name for name in names]
     for name in names:
         if name not in source.groups:
             remedy = f"choose among {', '.join(source.groups)}" if source.groups else "define physical groups in Gmsh"
+            if source.groups_dropped:
+                remedy = "Gmsh empties the groups in format 2.2 with Mesh.SaveAll = 1, so save it without, or in 4.1"
             raise InputError(f"the setting {key}={text}: the mesh has no group {name!r}; {remedy}")
         if key == "insulated" and source.groups[name].shape[1] > source.dimension:
             raise InputError(f"the setting {key}={text}: the group {name!r} is a region; name parts of the boundary")
@@ -154,7 +158,11 @@ def _bump(source: Simplices, length: float, place: float, height: float) -> _Pat
     """A Gaussian on the cell nearest to a place along the box's diagonal. It does not change with refinement."""
     points = source.coordinates
     corners, extent = points[source.cells], np.ptp(points, axis=0)
-    cell = corners[np.linalg.norm(corners.mean(axis=1) - points.min(axis=0) - place * extent, axis=1).argmin()]
+    offsets = (corners.mean(axis=1) - points.min(axis=0) - place * extent) / extent.max()
+    distances = np.linalg.norm(offsets, axis=1)
+    # Cells of a regular mesh tie, up to Gmsh's rounding. Their place decides, since the file's order may change.
+    tied = np.flatnonzero(distances <= distances.min() + 1e-9)
+    cell = corners[tied[np.lexsort(offsets[tied].round(8).T)[0]]]
     centre, width = cell.mean(axis=0), max(_PATCH_WIDTH * extent.max(), np.ptp(cell, axis=0).max() / 2)
 
     def density(x: Array) -> Array:
