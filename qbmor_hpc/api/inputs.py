@@ -22,7 +22,7 @@ def as_signals(inputs: Any, n_inputs: int, constant_input: bool, comm: Comm, fla
     """One signal for each of a model's `n_inputs` inputs but the constant one. Collective.
 
     `inputs` is one entry or a list of them: an expression, a CSV file, a number, a (t, u) table or a callable.
-    One callable may return all inputs, and one table's u may have a column for each.
+    One callable may return all inputs, and one file or table may have a column for each.
     """
     count = n_inputs - constant_input
     if inputs is None or isinstance(inputs, np.ndarray) and inputs.ndim == 1:
@@ -32,6 +32,8 @@ def as_signals(inputs: Any, n_inputs: int, constant_input: bool, comm: Comm, fla
     if len(signals) != count:
         aside = ", besides its constant term, which takes none" if constant_input else ""
         remedy = f"give one {flag} for each, or choose among them with --inputs" if count else f"leave {flag} out"
+        if count and any(_is_file(entry, comm) for entry in entries):
+            remedy += "; a file gives its columns called u, or u1, u2, …, and without those all but t"
         raise InputError(f"the model has {count} input(s){aside}, and {flag} gives {len(signals)}; {remedy}")
     return signals
 
@@ -49,7 +51,7 @@ def _is_table(entry: Any) -> bool:
 def _signals(entry: Any, comm: Comm, flag: str) -> list[Signal]:
     if isinstance(entry, Signal):
         return [entry]
-    if isinstance(entry, os.PathLike) or isinstance(entry, str) and comm.on_root(lambda: _names_a_file(entry)):
+    if _is_file(entry, comm):
         return _columns(comm.on_root(lambda: read_signal(Path(entry))), os.fspath(entry))
     if isinstance(entry, str):
         return [Signal.from_expression(entry)]
@@ -63,6 +65,10 @@ def _signals(entry: Any, comm: Comm, flag: str) -> list[Signal]:
         f"{flag} cannot be a {type(entry).__name__}; give an expression in t, a CSV file, a number, a pair of arrays "
         "(t, u) or a function of t"
     )
+
+
+def _is_file(entry: Any, comm: Comm) -> bool:
+    return isinstance(entry, os.PathLike) or isinstance(entry, str) and comm.on_root(lambda: _names_a_file(entry))
 
 
 def _names_a_file(text: str) -> bool:
@@ -79,6 +85,8 @@ def _columns(table: Any, name: str) -> list[Signal]:
         t, u = (np.asarray(part).astype(float, casting="same_kind") for part in table)
     except (TypeError, ValueError):
         raise InputError(f"the input {name} must hold real numbers; give the times and the values as arrays") from None
+    if u.ndim == 2 and u.shape[1] > 1:
+        return [Signal.from_table(t, column, f"{name} (input {index})") for index, column in enumerate(u.T, 1)]
     return [Signal.from_table(t, column, name) for column in (u.T if u.ndim == 2 else [u])]
 
 

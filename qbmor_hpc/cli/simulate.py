@@ -21,7 +21,7 @@ EXAMPLE = "qbmor simulate rc-ladder --input 'exp(-t)' --t-end 10 --out y.csv"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--input", action="append", metavar="U", help="an expression in t, or a CSV file of t and u; one an input")
+    add("--input", action="append", metavar="U", help="an expression in t for each input, or a CSV file of t,u1,…")
     add("--t-end", type=float, required=True, metavar="T", help="simulate from 0 to T")
     add("--steps", type=int, default=400, metavar="K", help="write K + 1 even times (default 400)")
     add("--rtol", type=float, default=1e-8, help="the relative error of each of the integrator's steps (default 1e-8)")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import qbmor, refusal
 
 from qbmor_hpc import InputError
 from qbmor_hpc.formats.tables.samples import read_samples
@@ -45,6 +46,23 @@ def saved(tmp_path_factory):
         ",re,im\n0,0.1,2\n1,1500,-0.25",
         "# a note\n% another, 1\n0.1 2 ! Fortran's\n\n1500 -0.25 # last",
         "2D model samples\n0.1, 2\n1500, -0.25",
+        "0.1+j2\n1500 - j*0.25",
+        "(0.1 + 2i)\n-0.25i+1500",
+        "0.1 + j 2\n(1500-j0.25)",
+        "im,re\n2 0.1\n-0.25 1500",
+        "s_imag,s_real\n2,0.1\n-0.25,1500",
+        "omega [rad/s]  sigma [1/s]\n2 0.1\n-0.25 1500",
+        "Im Re\nrad/s per second\n2 0.1\n-0.25 1500",
+        "% columns: imaginary part, real part\n% run 3\n2 0.1\n-0.25 1500",
+        "# near the imaginary axis, with a small real part\n0.1 2\n1500 -0.25",
+        "Points near the imaginary axis\n0.1+2j\n1500-0.25j",
+        # pandas: to_csv of unnamed columns and of a complex Series, a second round trip, and to_string.
+        ",0,1\n0,0.1,2.0\n1,1500.0,-0.25",
+        ",0\n0,(0.1+2j)\n1,(1500-0.25j)",
+        ",s\n0,(0.1+2j)\n1,(1500-0.25j)",
+        "Unnamed: 0,x,y\n0,0.1,2.0\n1,1500.0,-0.25",
+        "       re    im\n0     0.1  2.00\n1  1500.0 -0.25",
+        '"re" "im"\n"1" 0.1 2\n"2" 1500 -0.25',
     ],
 )
 def test_ways_to_write_samples(saved, text):
@@ -57,6 +75,72 @@ def test_ways_to_write_samples(saved, text):
 )
 def test_a_comma_between_digits_is_read_by_its_context(saved, text, expected):
     assert read_samples(saved(text)).tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("# im re\n1 0\n2 0\n4 0.5\n", [1j, 2j, 0.5 + 4j]),
+        ("j1\nj2\n0.5+j4\n", [1j, 2j, 0.5 + 4j]),
+        ("-j\nj2", [-1j, 2j]),
+        ("im\n1\n2", [1j, 2j]),
+        ("# Im(s)\n1\n2", [1j, 2j]),
+        ("re,im\n,1\n,2", [1j, 2j]),
+        ("re\tim\n\t1\n\t2", [1j, 2j]),
+        ("re;im\n0,5;\n1,25;", [0.5, 1.25]),
+        ("0\n1j\n2j", [0, 1j, 2j]),
+        ("0,1\n0,2.5\n0.5,4", [1j, 2.5j, 0.5 + 4j]),
+        ("re,im\n0,1\n0.0,2.0", [1j, 2j]),
+        ('"1,000"\n"0,125"', [1, 0.125]),
+    ],
+)
+def test_titles_and_samples_are_told_apart(saved, text, expected):
+    assert read_samples(saved(text)).tolist() == expected
+
+
+@pytest.mark.parametrize("comments", ["# ", "%", ""])
+@pytest.mark.parametrize("delimiter", [" ", ",", ", ", "\t", ";"])
+@pytest.mark.parametrize("header", ["im re", "im,re", "Run 3\nimag\treal"])
+def test_the_header_of_savetxt_names_the_columns(saved, header, delimiter, comments):
+    np.savetxt(
+        path := saved(""), np.c_[np.imag(SAMPLES), np.real(SAMPLES)], "%.18e", delimiter, "\n", header, "", comments
+    )
+    assert read_samples(path).tolist() == SAMPLES
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "t,u1,u2\n0,5,1\n1,2,0",
+        "0 5 1\n1 2 0",
+        "# u2 t u1\n1 0 5\n0 1 2",
+        "force;time;torque\n5;0;1\n2;1;0",
+        "Time (s),Input 2 (V),Input 1 (V),y\n0,1,5,9\n1,0,2,9",
+        ",t,u_0,u_1\n0,0.0,5.0,1.0\n1,1.0,2.0,0.0",
+        "0,1,2\n0.0,5.0,1.0\n1.0,2.0,0.0",
+    ],
+)
+def test_a_signal_has_a_column_for_each_input(saved, text):
+    t, u = read_signal(saved(text))
+    assert (t.tolist(), u.tolist()) == ([0, 1], [[5, 1], [2, 0]])
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+def test_one_file_drives_two_inputs(tmp_path, ranks):
+    np.savez(tmp_path / "model.npz", A=-np.eye(2), B=np.eye(2), C=np.eye(2))
+    (tmp_path / "u.csv").write_text("t,u1,u2\n0,0,1\n1,1,0\n")
+    words = ("simulate", "model.npz", "--input", "u.csv", "--t-end", 1, "--out", "y.csv")
+    qbmor(*words, ranks=ranks, cwd=tmp_path)
+    t, *y = np.loadtxt(tmp_path / "y.csv", delimiter=",", skiprows=1).T
+    # A hundred steps, each within the default tolerance.
+    assert np.abs(y - np.array([t - 1 + np.exp(-t), 2 - t - 2 * np.exp(-t)])).max() < 100 * 1e-8
+    assert "gives 3; " in refusal(*words, "--input", "t", ranks=ranks, cwd=tmp_path)
+
+
+def test_a_long_sample_file_is_not_read_past_the_limit(saved):
+    assert len(read_samples(saved("re,im\n" + "0,1\n" * 10_000))) == 10_000
+    with pytest.raises(InputError, match="past the limit of 10,000"):  # The byte at its end would be refused too.
+        read_samples(saved("0.5,1\n" * 5_000_000 + "\0"))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
@@ -73,6 +157,16 @@ def test_encodings_and_line_ends(saved, encoding, newline):
         "voltage,time\n1.25,0\n-1500,.5\n3,.5",
         "t,remark,u\n0,start,1.25\n.5,,-1500\n.5,jump,3",
         "t,,u\n0,,1.25\n.5,,-1500\n.5,,3",
+        "t\tremark\tu\n0\tstart\t1.25\n.5\t\t-1500\n.5\tjump\t3",
+        "# u [V] t [s]\n1.25 0\n-1500 .5\n3 .5",
+        "# input signal over time\n0 1.25\n.5 -1500\n.5 3",
+        "u,t\nV,s\n1.25,0\n-1500,.5\n3,.5",
+        "t,I1\n0,1.25\n.5,-1500\n.5,3",
+        "T,time\n1.25,0\n-1500,.5\n3,.5",
+        "0,1\n0.0,1.25\n0.5,-1500.0\n0.5,3.0",
+        ",0,1\n0,0.0,1.25\n1,0.5,-1500.0\n2,0.5,3.0",
+        ",u\n0.0,1.25\n0.5,-1500.0\n0.5,3.0",
+        "time,0\n0.0,1.25\n0.5,-1500.0\n0.5,3.0",
         "| t | u |\n|---|---|\n| 0 | 1.25 |\n| .5 | -1500 |\n| .5 | 3 |",
     ],
 )
@@ -97,7 +191,37 @@ def test_ways_to_write_a_signal(saved, text):
         (read_signal, "0,0\n1,(1500.75)", r"line 2: '\(1500.75\)'"),
         (read_signal, "0,0\n1,50%", "line 2: '50%'"),
         (read_signal, "0;0,5\n1;1.500", "one decimal mark"),
-        (read_signal, "t,u1,u2\n0,1,2\n1,2,3", "each input has a file of its own"),
+        (read_samples, "0,1\n0.0,1.0\n0.0,2.0\n0.5,4.0", "line 1: 0,1 could be numbers, or the header that pandas"),
+        (read_samples, "0\t1\n0.1\t2.5\n0.3\t4.5", "header that pandas"),
+        (read_samples, "0\n1j\n2j\n(0.5+4j)", "header that pandas"),
+        (read_samples, "re,im\n,1\n,2\n0.5,4", "line 2: a cell is empty, which may mean 0"),
+        (read_samples, "im,re\n1,\n4,0.5", "line 2: a cell is empty"),
+        (read_samples, "re  im\n    1\n0.5 4", "line 2 holds one part"),
+        (read_samples, '"1,000"\n"2,500"', "1,000 could have a decimal mark or a separator of thousands"),
+        (read_samples, "100\n1,000\n10,000", "line 2: 1,000 could have"),
+        (read_samples, "1,000.5\n2", "1,000 could be two columns"),
+        (read_samples, "1 000\n2 000", "1 000 could be two columns"),
+        (read_samples, "omega\n1\n2", "imaginary axis, or real ones"),
+        (read_samples, "f [Hz]\n1\n2", "imaginary axis, or real ones"),
+        (read_samples, "abs,phase\n1,90", "no real and imaginary part"),
+        (read_samples, "im,x\n1,0.5", "imaginary part first"),
+        (read_samples, "pi*j\n2j", r"line 1: 'pi\*j'"),
+        (read_samples, "O.5\n2", "line 1: 'O.5'"),
+        (read_samples, "s=1j\n2j", "line 1: 's=1j'"),
+        (read_samples, "j\n2j", "may be a title, or the imaginary unit"),
+        (read_samples, "1.0e+308 *\n5", "too large"),
+        (read_signal, "0,1\n0.5,2.0\n1.0,3.0", "header that pandas"),
+        (read_signal, "# step time\n0 0\n1 0\n1 1", "may be a remark, or name the columns"),
+        (read_signal, "t,u\n0,1\n1,1,500", "names fewer columns than line 3"),
+        (read_signal, "0;5\n1;1.500", "1.500 could have a decimal mark"),
+        (read_signal, "t,u\nstart,0\n1,2\n2,3", "line 2: 'start'"),
+        (read_signal, ",u1,u2\n0,1,2\n1,2,3", "no column of times"),
+        (read_signal, "time,a,time,b\n0,1,0,2\n1,2,3,4", "several columns of times"),
+        (read_signal, "t,u1,u2\n0,,2\n1,,3", "an input that has no values"),
+        (read_signal, "0;0\n1;1 500,5", "no separator of thousands"),
+        (read_signal, "0,0\n1,1500-", "minus sign in front"),
+        (read_signal, "t,u1,u1\n0,1,2\n1,2,3", "an input twice"),
+        (read_signal, "0,1,2\n1,2\n2,3,4", "line 2 does not hold 3 real"),
         (read_signal, "0,1\n1,\n2,3", "line 2 does not hold two"),
         (read_signal, "0,1\n2,1\n1,1", "line 3: t falls from 2 to 1"),
         (read_signal, "1,1", "only the time 1"),
@@ -123,6 +247,6 @@ def test_printed_numbers_come_back_exactly(saved, numbers, style):
 def test_any_text_gives_finite_numbers_or_a_message(saved, text, read):
     path = saved(text)
     try:
-        assert np.isfinite(read(path)).all()
+        assert all(np.isfinite(part).all() for part in read(path))
     except InputError as error:
         assert str(path) in str(error)

@@ -2,25 +2,72 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 
 import numpy as np
 
 from ..._errors import InputError
-from ..._limits import MAX_SAMPLES, require_at_most
+from ..._limits import MAX_SAMPLES
 from ..._types import Array
-from .table import read_table
+from .table import Table, read_table
+
+# Titles of the real part, of the imaginary part, and of what may be neither.
+_RE, _IM, _OTHER = (
+    re.compile(rf"(?<![^\W\d_])(?:{names})(?![^\W\d_])", re.IGNORECASE)
+    for names in (
+        r"re|real(?:part|teil)?|sigma|σ",
+        r"im|imag(?:part|in[^\W_]*)?|j?omega|j?ω",
+        r"f|freq[a-z]*|[kmg]?hz|omega|ω|phase|angle|arg",
+    )
+)
+_NAMES = _RE, re.compile(f"{_IM.pattern}|{_OTHER.pattern}", re.IGNORECASE)
+_MOST = MAX_SAMPLES + 3  # Lines: also a common factor, the header of pandas, and the one that is too many.
 
 
 def read_samples(path: Path) -> Array:
-    rows = read_table(Path(path), (r"re(al)?(\b|_)", r"im(ag|aginary)?(\b|_)"), one_column_allowed=True)
-    require_at_most(len(rows), MAX_SAMPLES, f"the number of samples in {path}")
+    table = read_table(Path(path), _NAMES, imaginary=True, most=_MOST)
+    if len(table.rows) > MAX_SAMPLES + table.numbered:
+        raise InputError(f"the number of samples in {path} is past the limit of {MAX_SAMPLES:,}; use at most that")
+    if table.numbered:
+        raise table.numbered_doubt("re,im" if len(table.columns) > 1 else "s")
+    if table.header.titles in (("i",), ("j",)):
+        raise table.doubt("may be a title, or the imaginary unit", "write 1j, or delete the line")
     samples = []
-    for line, numbers in rows:
+    for line, numbers in table.numbers(columns := _columns(table)):
         if len(numbers) > 2 or (len(numbers) == 2 and any(number.imag for number in numbers)):
             raise InputError(
                 f"{path}, line {line} holds more than one sample; "
-                "write one sample a line, as 0.1+2j or as its real and imaginary part"
+                "write one sample a line, as 0.1+2j or as its real and imaginary part, with no row number"
             )
+        if len(numbers) < len(columns) and table.delimiter == " " and table.named(_IM) and line in table.indented:
+            raise InputError(f"{path}, line {line} holds one part, which could be either; write both")
         samples.append(numbers[0] if len(numbers) == 1 else complex(numbers[0].real, numbers[1].real))
-    return np.array(samples, dtype=complex)
+    points = np.array(samples, dtype=complex)
+    return points if len(columns) > 1 or points.imag.any() else _unit(table) * points
+
+
+def _columns(table: Table) -> list[int]:
+    """The real part's column and the imaginary part's, or the one that holds both."""
+    real, imaginary, columns = table.named(_RE), table.named(_IM), table.columns
+    if len(real) == len(imaginary) == 1 and real != imaginary:
+        columns = real + imaginary
+    elif len(columns) == 2 and real == columns[1:]:
+        columns = columns[::-1]
+    elif len(columns) == 2 and imaginary == columns[:1] != real:
+        raise table.doubt("may put the imaginary part first")
+    if len(columns) == 2 and table.header.certain and set(table.named(_OTHER)) & set(columns) - {*real, *imaginary}:
+        raise table.doubt("may be no real and imaginary part", "give s in rad/s, under the header re,im")
+    table.require_certain(columns)
+    return columns[:3]
+
+
+def _unit(table: Table) -> complex:
+    """What the numbers of a lone real column are multiples of."""
+    if table.named(_RE) or not (table.named(_IM) or table.named(_OTHER)):
+        return 1
+    if table.named(_OTHER) or not table.header.certain:
+        raise table.doubt(
+            "may mean points on the imaginary axis, or real ones", "give s in rad/s, under the header im or re"
+        )
+    return 1j

@@ -1,128 +1,147 @@
-"""Tables of numbers as people type them and as spreadsheets, MATLAB, NumPy and Fortran save them. Rank-local."""
+"""Tables of numbers as people type them and as spreadsheets, pandas, MATLAB, NumPy and Fortran save them. Rank-local.
+
+What could be read in two ways is refused.
+"""
 
 from __future__ import annotations
 
 import cmath
 import re
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..._errors import InputError
-from ..reading import reading
-from ..text import as_text, real_number
-from .delimiters import find_delimiter, split_cells
+from .cells import Rows, is_number, number, require_clear_marks
+from .delimiters import find_delimiter, require_no_thousands, split_rows
+from .header import Header, Names, find_header
+from .lines import Line, read_lines
 
-MAX_CHARACTERS = 2**27  # A few million rows, which take gigabytes as Python strings.
-
-Rows = list[tuple[int, list[str]]]
-
-# Typographic minus signs and blanks become plain ones, and invisible marks go.
-_PLAIN = str.maketrans("\u2212\u2013\xa0\u202f\u2009", "--   ", "\ufeff\u200b\u200e\u200f\x1a")
-# A spreadsheet's error values start as comments do, and a % that follows a digit is a percentage.
-_COMMENT = re.compile(r"(?:^|(?<=[\s,;]))(?:[%!]|//|#(?!DIV/0|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)).*|(?<=[\dij])#.*")
-_BRACKETS = re.compile(r"^(?:np\.)?array\((?=\[)|(?<=\])\)|[\[\]]|^```.*")
-# Python's (1+2j) and np.float64(1), and Fortran's (1,2). Around one real number, a spreadsheet means a minus sign.
-_PARENTHESES = re.compile(r"np\.\w{1,10}\(([^()]*)\)|\(([^()]*j)\)|^\(([^(),]*,[^(),]*)\),?$")
 _COMMON_FACTOR = re.compile(r"(\d\.0e[+-]\d+) ?\*")  # MATLAB shows a column divided by a power of ten.
-# The blanks in 0.1 + 2i, but not the one between the columns of 0.1 -2.
-_SPACED_COMPLEX = re.compile(r"(?<=[\d.]) *([+-]) *(?=-?(?:[\d.,]+(?:[eEdD][+-]?\d+)?\*?)?[ijIJ])")
-_ONLY_NUMBERS = re.compile(r"[-+.,;eE0-9 \t]*")
-_STARTS_AS_NUMBER = re.compile(r"""["'\s,;|]*(?:#|[(+-]?[.,]?\d|[+-]?(?:nan|inf)\b)""", re.IGNORECASE)
-_WORD = re.compile(r"(?!nan|inf)[^\W\d_]{3}", re.IGNORECASE)
+_LABEL_TITLE = re.compile(r"|index|unnamed: ?0", re.IGNORECASE)
+_WHOLE = re.compile(r"-?\d+")
+# What Python prints and people seldom type: 2.0, (1+2j), or all of a double's digits.
+_PRINTED = re.compile(r"\d\.0(?!\d)|j\)|\d{15}")
 
 
-def read_table(path: Path, names: tuple[str, str], one_column_allowed: bool) -> list[tuple[int, list[complex]]]:
-    """Each row's line number and finite numbers. What could be read in two ways is refused.
+@dataclass(frozen=True)
+class Table:
+    """`columns` are those with content, less the row labels. With `numbered`, the first row may be pandas' 0,1,…."""
 
-    `names` are patterns for two columns' names. Where the header has them, those columns are taken, in that order.
-    """
-    lines = _lines(path)
-    start = next((index for index, (_, text) in enumerate(lines) if not _is_heading(text)), len(lines))
-    (heading_line, heading), lines = lines[start - 1] if start else (0, ""), lines[start:]
+    path: Path
+    header: Header
+    rows: Rows
+    columns: list[int]
+    delimiter: str
+    factor: float
+    numbered: bool
+    indented: frozenset[int]
+
+    def title(self, column: int) -> str:
+        return self.header.titles[column] if column < len(self.header.titles) else ""
+
+    def named(self, name: re.Pattern[str]) -> list[int]:
+        return [column for column in self.columns if name.search(self.title(column))]
+
+    def require_certain(self, chosen: list[int]) -> None:
+        """Only a sure header may change the order of the columns, or leave one out."""
+        if chosen != self.columns and not self.header.certain:
+            raise self.doubt("may be a remark, or name the columns")
+
+    def doubt(self, cause: str, remedy: str = "") -> InputError:
+        titles = ", ".join(self.header.titles)[:60]
+        remedy = remedy or "delete the line, or make it a plain header such as re,im or t,u"
+        return InputError(f"{self.path}, line {self.header.line}: {titles!r} {cause}; {remedy}")
+
+    def numbered_doubt(self, header: str) -> InputError:
+        line, row = self.rows[0]
+        return InputError(
+            f"{self.path}, line {line}: {','.join(row)[:40]} could be numbers, or the header that pandas gives columns "
+            f"without names; put the header {header} above it for the first, or in its place for the second"
+        )
+
+    def numbers(self, chosen: list[int]) -> list[tuple[int, list[complex]]]:
+        """Each row's line and finite numbers, in these columns. Those past its end are left off."""
+        rows = []
+        for line, row in self.rows:
+            cells = [row[column] if column < len(row) else "" for column in chosen]
+            while len(cells) > 1 and not cells[-1]:
+                cells.pop()
+            rows.append((line, cells))
+        require_clear_marks(self.path, rows, self.delimiter)
+        return [(line, [self._scaled(line, cell) for cell in cells]) for line, cells in rows]
+
+    def _scaled(self, line: int, cell: str) -> complex:
+        if not cmath.isfinite(value := self.factor * number(self.path, line, cell)):
+            raise InputError(f"{self.path}, line {line}: {cell[:40]} times the common factor is too large; mend it")
+        return value
+
+
+def read_table(path: Path, names: Names, imaginary: bool, most: int | None = None) -> Table:
+    """`names` find two columns' titles. With `imaginary`, one column may be a whole row. Reads `most` lines at most."""
+    above, lines = read_lines(path, imaginary, most)
     factor = 1.0
-    if lines and (match := _COMMON_FACTOR.fullmatch(lines[0][1])):
+    if lines and (match := _COMMON_FACTOR.fullmatch(lines[0].text)):
         factor, lines = float(match[1]), lines[1:]
     if not lines:
         raise InputError(f"{path} holds no numbers; check that it is the right file, and plain text")
-    delimiter = find_delimiter(path, [text for _, text in lines], heading, one_column_allowed)
-    header, rows = split_cells(heading, delimiter), [(line, split_cells(text, delimiter)) for line, text in lines]
-    if len(header) == len(rows[0][1]) and any(map(_is_number, header)):
-        rows.insert(0, (heading_line, header))  # No header, but a first row with a word in it.
-    rows = _chosen_columns(header, rows, names)
-    _require_one_decimal_mark(path, rows)
-    return [(line, [factor * _number(path, line, cell) for cell in row]) for line, row in rows]
+    heading = next((line for line in reversed(above) if line.text), Line(0, "", ""))
+    comment = find_header([line for line in above if not line.text], ",", 2, names)
+    delimiter = find_delimiter(path, lines, heading.text, imaginary and not (comment.certain and comment.titles))
+    (top,), rows = split_rows([heading], delimiter), split_rows(lines, delimiter)
+    if len(top[1]) == len(rows[0][1]) and any(is_number(cell, imaginary) for cell in top[1]):
+        above, rows = above[: above.index(heading)], [top, *rows]  # No header, but a first row with a word in it.
+    header = find_header(above, delimiter, max(len(row) for _, row in rows), names)
+    bare = not any(name.search(title) for name in names for title in header.titles) and len(rows) > 1
+    if bare and _is_pandas_header(rows, names):
+        header, rows, bare = Header(rows[0][0], tuple(rows[0][1]), True), rows[1:], False
+    columns = sorted({index for _, row in rows for index, cell in enumerate(row) if cell}) or [0]
+    numbered = bare and len(header.titles) != len(columns) and _may_be_numbered(rows, lines)
+    indented = frozenset(line.number for line in lines if line.raw.startswith("  "))
+    if len(header.titles) <= columns[-1]:
+        require_no_thousands(path, lines, delimiter)
+    return _without_labels(Table(path, header, rows, columns, delimiter, factor, numbered, indented), names, imaginary)
 
 
-def _lines(path: Path) -> list[tuple[int, str]]:
-    """The numbered lines that hold more than comments and delimiters."""
-    with reading(path), as_text(path.open("rb")) as file:
-        content = file.read(MAX_CHARACTERS + 1)
-    if len(content) > MAX_CHARACTERS:
-        raise InputError(f"{path} is longer than the limit of {MAX_CHARACTERS:,} characters; use fewer rows")
-    if content.startswith(("PK\x03\x04", "MATLAB 5", "MATLAB 7")) or "\0" in content:
-        raise InputError(f"{path} is not plain text; save it as CSV")
-    lines = map(_bare, content.translate(_PLAIN).split("\n"))
-    return [(number, line) for number, line in enumerate(lines, 1) if line.strip(" \t\f,;|:\"'-=")]
+def _counts(cells: list[str], start: int) -> bool:
+    return bool(cells) and all(cell == str(index) for index, cell in enumerate(cells, start))
 
 
-def _bare(line: str) -> str:
-    if _ONLY_NUMBERS.fullmatch(line):
-        return line.strip(" ").rstrip(" \t,;")
-    line = _BRACKETS.sub("", _COMMENT.sub("", re.sub("  +", " ", line).strip(" "))).strip(" ")
-    line = _PARENTHESES.sub(lambda match: match[match.lastindex or 0], line)
-    return _SPACED_COMPLEX.sub(r"\1", line).strip(" ").rstrip(" \t,;|")
+def _is_pandas_header(rows: Rows, names: Names) -> bool:
+    """,0,1 or t,0,1: the index's name, if it has one, and the numbers of the columns."""
+    first, *rest = rows[0][1]
+    is_title = bool(_LABEL_TITLE.fullmatch(first) or names[0].search(first))
+    return is_title and _counts(rest, 0) and all(row[0] for _, row in rows[1:])
 
 
-def _is_heading(text: str) -> bool:
-    """A title or a header, as opposed to a first row with a typing error."""
-    words = [word for word in re.split(r"""[\s,;|"']+""", text) if word]
-    numbers = sum(map(_is_number, words))
-    if _STARTS_AS_NUMBER.match(text):
-        return not text.startswith("#") and sum(bool(_WORD.search(word)) for word in words) > numbers
-    return bool(_WORD.search(text)) or not numbers
+def _may_be_numbered(rows: Rows, lines: list[Line]) -> bool:
+    """Whether the first row is 0,1,…, and the rest is as pandas writes it: each column all integers, or none."""
+    first, rest = rows[0][1], [row for _, row in rows[1:]]
+    if not _counts(first, 0) or any(len(row) != len(first) for row in rest) or ", " in lines[0].raw:
+        return False
+    kinds = [{bool(_WHOLE.fullmatch(cell)) for cell in column} for column in zip(*rest, strict=True)]
+    if any(len(kind) > 1 for kind in kinds):
+        return False
+    all_real = len(first) > 1 and all(kind == {False} for kind in kinds)
+    return all_real or first in rest or any(_PRINTED.search(line.raw) for line in lines)
 
 
-def _is_number(word: str) -> bool:
-    return any(map(str.isdigit, word)) and _parse(word.replace(",", ".")) is not None
-
-
-def _chosen_columns(header: list[str], rows: Rows, names: tuple[str, str]) -> Rows:
-    """The two that the header names, or else all but the empty ones and the row labels of pandas and R."""
-    columns = sorted({index for _, row in rows for index, cell in enumerate(row) if cell})
-    if len(columns) > 1 and len(header) > columns[-1] > columns[0] == 0 and header[0].lower() in ("", "index"):
-        columns = columns[1:]
-    titles = {index: header[index] for index in columns if index < len(header)}
-    first, second = ([index for index in titles if re.match(name, titles[index], re.IGNORECASE)] for name in names)
-    if len(first) == len(second) == 1 and first != second:
-        columns = first + second
-    elif len(columns) == 2 and first == columns[1:] and len(titles) == len(header):
-        columns.reverse()
-    chosen = [(line, [row[index] for index in columns[:3] if index < len(row)]) for line, row in rows]
-    return [(line, row or [""]) for line, row in chosen]
-
-
-def _require_one_decimal_mark(path: Path, rows: Rows) -> None:
-    """Where both occur, one of them groups thousands."""
-    found = [next(((line, cell) for line, row in rows for cell in row if mark in cell), None) for mark in ",."]
-    if found[0] and found[1]:
-        raise InputError(
-            f"{path} has a comma in {found[0][1][:40]} (line {found[0][0]}) and a point in {found[1][1][:40]} "
-            f"(line {found[1][0]}); use one decimal mark, and no separator of thousands"
-        )
-
-
-def _number(path: Path, line: int, cell: str) -> complex:
-    number = _parse(cell.replace(",", "."))
-    if number is None or not cmath.isfinite(number):
-        found = f"{cell[:40]!r} is no finite number" if cell else "a cell is empty"
-        raise InputError(f"{path}, line {line}: {found}; mend the line, or start it with # to leave it out")
-    return number
-
-
-def _parse(text: str) -> complex | None:
-    try:
-        if not text.endswith(("i", "j", "I", "J", "im")):
-            return real_number(text)
-        parts = text.removesuffix("m")[:-1].removesuffix("*").removesuffix("*1")
-        return complex(re.sub("[dD]", "e", parts).replace("+-", "-") + "j")
-    except ValueError:
-        return None
+def _without_labels(table: Table, names: Names, imaginary: bool) -> Table:
+    """Drop the row labels of pandas and R."""
+    titles, columns = table.header.titles, table.columns
+    if len(columns) < 2 or columns[0] != 0 or not titles:
+        return table
+    labels = [row[0] for _, row in table.rows]
+    named = all(any(map(name.search, titles)) for name in names)
+    if len(titles) <= columns[-1]:
+        more = [line for line, row in table.rows if any(is_number(cell, imaginary) for cell in row[len(titles) :])]
+        counted = len(more) == len(labels) and (_counts(labels, 0) or _counts(labels, 1)) and len(labels) > 1
+        if counted and len(titles) == columns[-1] and table.delimiter == " " and (named or len(titles) > 1):
+            return replace(table, header=replace(table.header, titles=("", *titles)), columns=columns[1:])
+        if more and named:
+            remedy = "give each column a title, and use no separator of thousands"
+            raise table.doubt(f"names fewer columns than line {more[0]} has", remedy)
+        return table if named else replace(table, header=Header())
+    # A signal's index is its time, unless another column is, or the index only counts the rows.
+    is_time = not imaginary and not table.named(names[0]) and not all(map(_WHOLE.fullmatch, labels))
+    is_time = is_time and all(is_number(label, False) for label in labels)
+    return replace(table, columns=columns[1:]) if _LABEL_TITLE.fullmatch(titles[0]) and not is_time else table
