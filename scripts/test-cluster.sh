@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs SLURM where it is missing, and runs the job scripts on a private one-node cluster.
+# Installs SLURM where it is missing, and runs the job scripts on a private cluster of four nodes on loopback.
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 source scripts/apt.sh

@@ -9,7 +9,7 @@
 #SBATCH --signal=B:USR1@300
 #SBATCH --requeue
 
-export QBMOR_SLURM=${QBMOR_SLURM:-$SLURM_SUBMIT_DIR/slurm}
+export QBMOR_SLURM=${QBMOR_SLURM:-${SLURM_QBMOR_FOLDER:-$SLURM_SUBMIT_DIR/slurm}}
 # shellcheck source=slurm/job.sh
 source "$QBMOR_SLURM/job.sh" || exit 2
 

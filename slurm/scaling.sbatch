@@ -8,11 +8,12 @@
 #SBATCH --job-name=qbmor-scaling
 #SBATCH --output=qbmor-%j.log
 
-export QBMOR_SLURM=${QBMOR_SLURM:-$SLURM_SUBMIT_DIR/slurm}
+export QBMOR_SLURM=${QBMOR_SLURM:-${SLURM_QBMOR_FOLDER:-$SLURM_SUBMIT_DIR/slurm}}
 # shellcheck source=slurm/job.sh
 source "$QBMOR_SLURM/job.sh" || exit 2
 
-tasks=${SLURM_NTASKS:-1} counts=()
+prepare_launch
+counts=()
 for ((count = 1; count < tasks; count *= 2)); do counts+=("$count"); done
 exec "$python" "$QBMOR_SLURM/../drivers/scaling.py" \
     --ranks "${counts[@]}" "$tasks" --launcher "$(printf '%q ' "${launcher[@]}")-n {ranks}" "$@"

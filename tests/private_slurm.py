@@ -1,4 +1,4 @@
-"""A real one-node SLURM that listens on loopback, runs as the current user, and keeps all state in one folder."""
+"""A real SLURM of several nodes on loopback, which runs as the current user and keeps all state in one folder."""
 
 import getpass
 import os
@@ -17,8 +17,7 @@ from support import ENVIRONMENT
 CONFIGURATION = """\
 ClusterName=qbmor
 SlurmctldHost={host}({address})
-SlurmctldPort={ports[0]}
-SlurmdPort={ports[1]}
+SlurmctldPort={port}
 CommunicationParameters=NoInAddrAny,NoCtldInAddrAny
 SlurmUser={user}
 SlurmdUser={user}
@@ -26,10 +25,10 @@ AuthType=auth/munge
 # cred_expire is also the wait before a requeued job starts again, by default two minutes.
 AuthInfo=socket={state}/munge.socket,cred_expire=8
 StateSaveLocation={state}/controller
-SlurmdSpoolDir={state}/node
+SlurmdSpoolDir={state}/%n
 SlurmctldPidFile={state}/slurmctld.pid
-SlurmdPidFile={state}/slurmd.pid
-TmpFS={state}
+SlurmdPidFile={state}/%n.pid
+TmpFS={state}/%n
 MailProg=/bin/true
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
@@ -38,11 +37,12 @@ SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 SchedulerParameters=sched_interval=1,batch_sched_delay=0
 KillWait=5
-# Four slots, however many cores there are.
+# Four slots a node, however many cores there are.
 SlurmdParameters=config_overrides
-NodeName={host} NodeAddr={address} CPUs=4
+{nodes}
 PartitionName=test Nodes=ALL Default=YES State=UP
 """
+NODES = ("n1", "n2", "n3", "n4")
 MUNGE_FILES = ("socket", "key-file", "pid-file", "seed-file")
 ENDED = {"COMPLETED", "FAILED", "CANCELLED", "TIMEOUT", "NODE_FAIL"}
 
@@ -54,7 +54,9 @@ class Cluster:
         foreign = ("SLURM_", "SBATCH_", "SRUN_", "SQUEUE_", "SCANCEL_", "SINFO_", "QBMOR_S")
         self.environment = {name: value for name, value in ENVIRONMENT.items() if not name.startswith(foreign)}
         self.environment.update(SLURM_CONF=str(state / "slurm.conf"), TMPDIR=str(state))
-        self.environment.update(OMPI_MCA_btl="self,vader", OMPI_MCA_oob_tcp_if_include="lo")
+        self.environment.update(OMPI_MCA_oob_tcp_if_include="lo", OMPI_MCA_btl_tcp_if_include="lo")
+        # No shared memory, whose files would have the same names on nodes that are one machine.
+        self.environment.update(OMPI_MCA_btl="self,tcp")
 
     def run(self, *words, cwd=None, env=None, check=True):
         environment = {**self.environment, **(env or {})}
@@ -89,9 +91,14 @@ def private_slurm():
         # In /tmp, because SLURM takes no spaces in paths, and a socket's path must be short.
         state = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="qbmor-slurm-", dir="/tmp")))
         cluster = Cluster(state)
-        settings = {"host": host.split(".")[0], "address": address, "ports": _free_ports(address)}
+        host, (port, *ports) = host.split(".")[0], _free_ports(address, 1 + len(NODES))
+        nodes = (
+            f"NodeName={n} NodeHostname={host} NodeAddr={address} Port={p} CPUs=4"
+            for n, p in zip(NODES, ports, strict=True)
+        )
+        settings = {"host": host, "address": address, "port": port, "nodes": "\n".join(nodes)}
         (state / "slurm.conf").write_text(CONFIGURATION.format(state=state, user=getpass.getuser(), **settings))
-        for folder in ("controller", "node"):
+        for folder in ("controller", *NODES):
             (state / folder).mkdir()
         (state / "munge.key").touch(0o600)
         (state / "munge.key").write_bytes(secrets.token_bytes(128))
@@ -100,8 +107,9 @@ def private_slurm():
         stack.enter_context(_daemon(cluster, "munged", "--foreground", "--force", *files))
         cluster.wait_until((state / "munge.socket").exists, "munged", 30)
         stack.enter_context(_daemon(cluster, "slurmctld", "-D"))
-        stack.enter_context(_daemon(cluster, "slurmd", "-D"))
-        cluster.wait_until(lambda: cluster.run("sinfo", "-h", "-o", "%T", check=False) == "idle", "the node", 60)
+        for node in NODES:
+            stack.enter_context(_daemon(cluster, "slurmd", "-D", "-N", node))
+        cluster.wait_until(lambda: cluster.run("sinfo", "-h", "-o", "%T", check=False) == "idle", "the nodes", 60)
         stack.callback(cluster.wait_until, lambda: not cluster.run("squeue", "-h"), "the jobs to end", 60)
         stack.callback(cluster.run, "scancel", "--partition=test")
         yield cluster
@@ -109,7 +117,7 @@ def private_slurm():
 
 @contextmanager
 def _daemon(cluster, *words):
-    with (cluster.state / f"{words[0]}.log").open("w") as log:
+    with (cluster.state / f"{words[0]}.log").open("a") as log:
         # In a session of its own, so that Ctrl-C leaves it there to cancel the jobs.
         process = subprocess.Popen(
             words, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=cluster.environment, start_new_session=True
@@ -125,6 +133,6 @@ def _daemon(cluster, *words):
             process.wait()
 
 
-def _free_ports(address):
-    with socket.create_server((address, 0)) as first, socket.create_server((address, 0)) as second:
-        return first.getsockname()[1], second.getsockname()[1]
+def _free_ports(address, count):
+    with ExitStack() as stack:
+        return [stack.enter_context(socket.create_server((address, 0))).getsockname()[1] for _ in range(count)]

@@ -1,32 +1,24 @@
-"""How this process was started, and how a failure on one rank ends all of them."""
+"""The ranks that this process was started with, and how a failure on one rank ends all of them."""
 
 from __future__ import annotations
 
+import atexit
 import functools
 import importlib.util
 import os
+import signal
 import sys
 import time
 from typing import Any
 
 from ..._errors import InputError
+from ..._launcher import launcher_rank as launcher_rank
+from ..._launcher import launcher_size, leave_step
 from .comm import Comm
 
 # Ranks that meet the same error do so at the same step; a rank that waits longer than this is alone with it.
 _PATIENCE_SECONDS = 8.0
-_LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
-_LAUNCHER_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "MV2_COMM_WORLD_RANK", "PMIX_RANK", "SLURM_PROCID")
 _failures: list[Any] = []
-
-
-def launcher_size() -> int:
-    """How many processes mpirun or srun says that it started; 1 without a launcher."""
-    return _from_environment(_LAUNCHER_SIZES, 1)
-
-
-def launcher_rank() -> int:
-    """This process's number according to its launcher; 0 without one."""
-    return _from_environment(_LAUNCHER_RANKS, 0) if launcher_size() > 1 else 0
 
 
 def missing_modules() -> list[str]:
@@ -49,6 +41,7 @@ def as_comm(comm: Any) -> Comm:
 
 def world() -> Comm:
     """All ranks of the job. A process that runs alone does not start MPI for this."""
+    leave_step()
     expected = launcher_size()
     if expected == 1 and not _mpi_is_running() and "PMIX_RANK" not in os.environ:
         return Comm()
@@ -74,6 +67,8 @@ def prepare_for_failure(comm: Comm) -> None:
     """Set aside the communicator on which `fail_together` meets. Collective."""
     if comm.size > 1 and not _failures:
         _failures.append(comm.mpi.Dup())
+        # srun --kill-on-bad-exit terminates the ranks that are still leaving, and then reports that, not their status.
+        atexit.register(signal.signal, signal.SIGTERM, signal.SIG_IGN)
 
 
 def fail_together(message: str, status: int) -> int:
@@ -95,10 +90,6 @@ def fail_together(message: str, status: int) -> int:
         print(message, file=sys.stderr, flush=True)
     meeting.Barrier()
     return status
-
-
-def _from_environment(names: tuple[str, ...], default: int) -> int:
-    return next((int(os.environ[name]) for name in names if os.environ.get(name, "").isdigit()), default)
 
 
 def _mpi_is_running() -> bool:
