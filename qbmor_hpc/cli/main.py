@@ -1,17 +1,21 @@
-"""The `qbmor` command: picks the subcommand, and turns an error into one message and an exit status."""
+"""The `qbmor` command: picks the subcommand, and turns an error into one message and an exit status.
+
+What is slow to load is imported inside the functions, where Ctrl-C gives one line.
+"""
 
 from __future__ import annotations
 
-import argparse
 import importlib
 import sys
-import traceback
 from collections.abc import Sequence
 
 from .._errors import InputError, QbmorError
 from .._version import __version__
-from ..engine import launch, runtime
-from .parsing import Parser, split_petsc_options
+from .interrupt import ending_in_imports
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from .parsing import Parser
 
 # Each is a module here with `EXAMPLE`, `add_arguments(parser)` and `run(args) -> exit status`.
 COMMANDS = {
@@ -26,6 +30,10 @@ COMMANDS = {
 
 def build_parser(commands: Sequence[str]) -> Parser:
     """The parser, with the flags of these commands. The others' modules stay unloaded, which shortens the start."""
+    import argparse
+
+    from .parsing import Parser
+
     parser = Parser(
         prog="qbmor",
         description="Certified model order reduction of quadratic-bilinear systems.",
@@ -47,18 +55,31 @@ def build_parser(commands: Sequence[str]) -> Parser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
+    with ending_in_imports():
+        try:
+            return _run(words)
+        except (Exception, KeyboardInterrupt) as error:
+            import traceback
+
+            from ..engine import launch
+
+            message = traceback.format_exc() if "--debug" in words else f"qbmor: error: {_describe(error)}"
+            return launch.fail_together(message, 2 if isinstance(error, InputError) else 1)
+
+
+def _run(words: list[str]) -> int:
+    from ..engine import launch, runtime
+    from .parsing import split_petsc_options
+
+    launch.leave_step()
     command = [word for word in words if word in COMMANDS][:1]
-    try:
-        if command != ["doctor"]:  # It must run where the launcher and MPI disagree.
-            launch.prepare_for_failure(launch.world())
-        parser = build_parser(command)
-        own, petsc_options = split_petsc_options(words, parser)
-        runtime.pass_options(petsc_options)
-        args = parser.parse_args(own)
-        return args.run(args)
-    except (Exception, KeyboardInterrupt) as error:
-        message = traceback.format_exc() if "--debug" in words else f"qbmor: error: {_describe(error)}"
-        return launch.fail_together(message, 2 if isinstance(error, InputError) else 1)
+    if command != ["doctor"]:  # It must run where the launcher and MPI disagree.
+        launch.prepare_for_failure(launch.world())
+    parser = build_parser(command)
+    own, petsc_options = split_petsc_options(words, parser)
+    runtime.pass_options(petsc_options)
+    args = parser.parse_args(own)
+    return args.run(args)
 
 
 def _describe(error: BaseException) -> str:
