@@ -61,6 +61,11 @@ def test_any_text_gives_a_number_or_a_message(text):
         assert "; " in str(error)
 
 
+def test_an_input_at_the_end_of_the_doubles_is_refused():
+    with pytest.raises(qb.InputError, match="reaches 1e.308, too large"):
+        qb.simulate(qb.load("rc-ladder", nodes=3, engine="scipy"), "1e308*sin(pi*t)", 1)
+
+
 def test_a_variant_is_scaled_and_hurried():
     table = Signal.from_table(np.array([0, 2, 2, 4]), np.array([0, 1, 5, 7]))
     assert table.varied(3, 2).sample(np.array([0.5, 1, 1.5, 9])) == pytest.approx([1.5, 15, 18, 21])

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._errors import InputError
 from ..._types import Array
 from .signal import Signal
 
 _RESOLUTION = 1e-13  # Times closer than this share of t_end count as one.
+_LARGEST = 1e300  # Of an input and its integral, so that differences and fits stay finite.
 _NODES = np.array([0.0, 0.13, 0.47, 0.85, 1.0])  # Lopsided, so that no symmetric pulse fits by chance.
 _FIT = np.linalg.inv(np.vander(_NODES))
 # A span is smooth if a quartic misses by the first share of its spread, and the chord by the second, which a pulse
@@ -99,6 +101,8 @@ def _study(signal: Signal, t_end: float) -> tuple[Array, Array, float]:
     """A signal's jumps, its stops, and its size."""
     grid = signal.survey(t_end)
     u = signal.sample(grid)
+    if (peak := float(np.abs(u).max())) > _LARGEST / max(t_end, 1):
+        raise InputError(f"the input {signal.name} reaches {peak:.3g}, too large to integrate; use a larger unit")
     area = float(np.diff(grid) @ (np.abs(u[1:]) / 2 + np.abs(u[:-1]) / 2))
     drive = float(np.abs(np.cumsum(np.diff(grid) * (u[1:] / 2 + u[:-1] / 2))).max())
     jumps = _jumps(signal, grid, u)
