@@ -55,6 +55,7 @@ def saved(tmp_path_factory):
         "Im Re\nrad/s per second\n2 0.1\n-0.25 1500",
         "% columns: imaginary part, real part\n% run 3\n2 0.1\n-0.25 1500",
         "# near the imaginary axis, with a small real part\n0.1 2\n1500 -0.25",
+        "v1.0\nFrequency samples\n# imaginary axis\n0.1 2\n1500 -0.25",
         "Points near the imaginary axis\n0.1+2j\n1500-0.25j",
         # pandas: to_csv of unnamed columns and of a complex Series, a second round trip, and to_string.
         ",0,1\n0,0.1,2.0\n1,1500.0,-0.25",
@@ -62,6 +63,8 @@ def saved(tmp_path_factory):
         ",s\n0,(0.1+2j)\n1,(1500-0.25j)",
         "Unnamed: 0,x,y\n0,0.1,2.0\n1,1500.0,-0.25",
         "       re    im\n0     0.1  2.00\n1  1500.0 -0.25",
+        "     0     1\n0  0.1  2.0\n1  1500.0 -0.25",
+        " s\n0 (0.1+2j)\n1 (1500-0.25j)",
         '"re" "im"\n"1" 0.1 2\n"2" 1500 -0.25',
     ],
 )
@@ -113,6 +116,7 @@ def test_the_header_of_savetxt_names_the_columns(saved, header, delimiter, comme
     [
         "t,u1,u2\n0,5,1\n1,2,0",
         "0 5 1\n1 2 0",
+        "# force, torque, t\n5 1 0\n2 0 1",
         "# u2 t u1\n1 0 5\n0 1 2",
         "force;time;torque\n5;0;1\n2;1;0",
         "Time (s),Input 2 (V),Input 1 (V),y\n0,1,5,9\n1,0,2,9",
@@ -221,6 +225,7 @@ def test_ways_to_write_a_signal(saved, text):
         (read_signal, "0;0\n1;1 500,5", "no separator of thousands"),
         (read_signal, "0,0\n1,1500-", "minus sign in front"),
         (read_signal, "t,u1,u1\n0,1,2\n1,2,3", "an input twice"),
+        (read_signal, "0,0.0,7.0\n1,0.5,3.0", "could be t, or the row numbers"),
         (read_signal, "0,1,2\n1,2\n2,3,4", "line 2 does not hold 3 real"),
         (read_signal, "0,1\n1,\n2,3", "line 2 does not hold two"),
         (read_signal, "0,1\n2,1\n1,1", "line 3: t falls from 2 to 1"),

@@ -27,15 +27,22 @@ class Header:
 
 def find_header(above: list[Line], delimiter: str, width: int, names: Names) -> Header:
     """The last line that fits the columns and names one: it may be a comment, or stand above a row of units."""
+    above = [line for line in above if width != 2 or not _is_phrase(line, names)]
     last = next((line for line in reversed(above) if line.text), None)
     for line in reversed(above):
         for titles in _readings(line, delimiter, width, line is last):
             named = sum(any(map(name.search, titles)) for name in names)
             words = max(len(title.split()) for title in titles)
             if named and (line is last or words <= _MOST_WORDS):
-                plain = words == 1 and named >= min(width, 2)
+                plain = words == 1 and (named >= min(width, 2) or bool(re.search(r"\w *[,;|\t]", line.raw)))
                 return Header(line.number, titles, plain or line is last and width > 1)
     return Header(last.number, next(_readings(last, delimiter, width, True), ()), True) if last else Header()
+
+
+def _is_phrase(line: Line, names: Names) -> bool:
+    """Two words such as "imaginary axis" or "Frequency samples", whose second is no column's name."""
+    match = re.fullmatch(r"[#%!/ ]*([a-z]{4,}) ([a-z]{4,}) *", line.raw, re.IGNORECASE)
+    return match is not None and not any(name.search(match[2]) for name in names)
 
 
 def _readings(line: Line, delimiter: str, width: int, is_last: bool) -> Iterator[tuple[str, ...]]:

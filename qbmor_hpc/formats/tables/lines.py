@@ -33,7 +33,7 @@ _SPACED_UNIT = re.compile(r"((?:^|[+-])j) (?=[\d.,]+$)")
 _ONLY_NUMBERS = re.compile(r"[-+.,;eE0-9 \t]*")
 _STARTS_AS_NUMBER = re.compile(r"""["'\s,;|]*(?:#|[(+-]?[.,]?\d|[+-]?(?:nan|inf)\b)""", re.IGNORECASE)
 _WORD = re.compile(r"(?!nan|inf)[^\W\d_]{3}", re.IGNORECASE)
-_SYMBOL = re.compile(r"[^\W\d]_?\(?\d+\)?|.*?[^\W\d_]{2}.*|\D*")  # u1, a word, or no digit at all.
+_SYMBOL = re.compile(r"[^\W\d]_?\(?\d+\)?|[vV]\d[\d.]*|.*?[^\W\d_]{2}.*|\D*")  # u1, v1.0, a word, or no digit at all.
 
 
 class Line(NamedTuple):

@@ -35,6 +35,11 @@ def read_signal(path: Path) -> tuple[Array, Array]:
         rows = rows[1:]  # As numbers, it would be a row that holds only before t = 0.
     values = np.array([numbers for _, numbers in rows]).real
     t, u = values[:, 0].copy(), values[:, 1 if width == 2 else slice(1, None)].copy()
+    if width > 2 and not table.header.titles and not table.numbered and _may_be_indexed(table, t, u[:, 0]):
+        raise InputError(
+            f"{path}: the first column could be t, or the row numbers of pandas; "
+            "put the header t,u1,u2,… above the rows for the first, or index,t,u… for the second"
+        )
     if (falling := np.flatnonzero(t[1:] < t[:-1])).size:
         row = falling[0] + 1
         raise InputError(
@@ -44,6 +49,12 @@ def read_signal(path: Path) -> tuple[Array, Array]:
     if t[0] == t[-1]:
         raise InputError(f"{path} holds only the time {t[0]:g}; give at least two, or a constant as an expression")
     return t, u
+
+
+def _may_be_indexed(table: Table, first: Array, second: Array) -> bool:
+    """Whether the first column counts the rows, and the second rises as a printed time does."""
+    printed = all(row[0].isdecimal() and not row[1].isdecimal() for _, row in table.rows)
+    return printed and np.array_equal(first, range(len(first))) and bool((second[1:] > second[:-1]).all())
 
 
 def _columns(table: Table) -> list[int]:

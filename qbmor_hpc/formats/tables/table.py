@@ -94,6 +94,10 @@ def read_table(path: Path, names: Names, imaginary: bool, most: int | None = Non
     bare = not any(name.search(title) for name in names for title in header.titles) and len(rows) > 1
     if bare and _is_pandas_header(rows, names):
         header, rows, bare = Header(rows[0][0], tuple(rows[0][1]), True), rows[1:], False
+    if delimiter == " " and _is_aligned_header(heading, lines, rows):
+        header, bare = Header(heading.number, ("", *top[1]), True), False
+    elif delimiter == " " and bare and _counts(rows[0][1], 0) and _is_aligned_header(lines[0], lines[1:], rows[1:]):
+        header, rows, bare = Header(rows[0][0], ("", *rows[0][1]), True), rows[1:], False
     columns = sorted({index for _, row in rows for index, cell in enumerate(row) if cell}) or [0]
     numbered = bare and len(header.titles) != len(columns) and _may_be_numbered(rows, lines)
     indented = frozenset(line.number for line in lines if line.raw.startswith("  "))
@@ -111,6 +115,13 @@ def _is_pandas_header(rows: Rows, names: Names) -> bool:
     first, *rest = rows[0][1]
     is_title = bool(_LABEL_TITLE.fullmatch(first) or names[0].search(first))
     return is_title and _counts(rest, 0) and all(row[0] for _, row in rows[1:])
+
+
+def _is_aligned_header(line: Line, lines: list[Line], rows: Rows) -> bool:
+    """As pandas prints a table: blanks above the row numbers, which start their lines."""
+    width, labels = len(line.text.split()) + 1, [row[0] for _, row in rows]
+    aligned = line.raw.startswith(" ") and lines[0].raw.startswith("0")
+    return aligned and _counts(labels, 0) and all(len(row) == width for _, row in rows)
 
 
 def _may_be_numbered(rows: Rows, lines: list[Line]) -> bool:
