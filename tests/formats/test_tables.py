@@ -144,7 +144,7 @@ def test_one_file_drives_two_inputs(tmp_path, ranks):
 def test_a_long_sample_file_is_not_read_past_the_limit(saved):
     assert len(read_samples(saved("re,im\n" + "0,1\n" * 10_000))) == 10_000
     with pytest.raises(InputError, match="past the limit of 10,000"):  # The byte at its end would be refused too.
-        read_samples(saved("0.5,1\n" * 5_000_000 + "\0"))
+        read_samples(saved("0,5\n" * 5_000_000 + "\0"))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])

@@ -42,7 +42,7 @@ class Line(NamedTuple):
     raw: str
 
 
-def read_lines(path: Path, imaginary: bool, most: int | None) -> tuple[list[Line], list[Line]]:
+def read_lines(path: Path, imaginary: bool, most: float) -> tuple[list[Line], list[Line]]:
     """The titles and comments above the numbers, and the lines of numbers, of which `most` are read."""
     above: list[Line] = []
     lines: list[Line] = []

@@ -22,13 +22,10 @@ _RE, _IM, _OTHER = (
     )
 )
 _NAMES = _RE, re.compile(f"{_IM.pattern}|{_OTHER.pattern}", re.IGNORECASE)
-_MOST = MAX_SAMPLES + 3  # Lines: also a common factor, the header of pandas, and the one that is too many.
 
 
 def read_samples(path: Path) -> Array:
-    table = read_table(Path(path), _NAMES, imaginary=True, most=_MOST)
-    if len(table.rows) > MAX_SAMPLES + table.numbered:
-        raise InputError(f"the number of samples in {path} is past the limit of {MAX_SAMPLES:,}; use at most that")
+    table = read_table(Path(path), _NAMES, imaginary=True, most=MAX_SAMPLES)
     if table.numbered:
         raise table.numbered_doubt("re,im" if len(table.columns) > 1 else "s")
     if table.header.titles in (("i",), ("j",)):

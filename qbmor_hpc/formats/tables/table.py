@@ -6,6 +6,7 @@ What could be read in two ways is refused.
 from __future__ import annotations
 
 import cmath
+import math
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,14 +14,12 @@ from pathlib import Path
 from ..._errors import InputError
 from .cells import Rows, is_number, number, require_clear_marks
 from .delimiters import find_delimiter, require_no_thousands, split_rows
+from .frames import LABEL_TITLE, WHOLE, counts, is_aligned_header, is_pandas_header, may_be_numbered
 from .header import Header, Names, find_header
 from .lines import Line, read_lines
 
+_EXTRA_LINES = 2  # A common factor and pandas' header look like rows until the table is understood.
 _COMMON_FACTOR = re.compile(r"(\d\.0e[+-]\d+) ?\*")  # MATLAB shows a column divided by a power of ten.
-_LABEL_TITLE = re.compile(r"|index|unnamed: ?0", re.IGNORECASE)
-_WHOLE = re.compile(r"-?\d+")
-# What Python prints and people seldom type: 2.0, (1+2j), or all of a double's digits.
-_PRINTED = re.compile(r"\d\.0(?!\d)|j\)|\d{15}")
 
 
 @dataclass(frozen=True)
@@ -76,9 +75,10 @@ class Table:
         return value
 
 
-def read_table(path: Path, names: Names, imaginary: bool, most: int | None = None) -> Table:
-    """`names` find two columns' titles. With `imaginary`, one column may be a whole row. Reads `most` lines at most."""
-    above, lines = read_lines(path, imaginary, most)
+def read_table(path: Path, names: Names, imaginary: bool, most: float = math.inf) -> Table:
+    """`names` find two columns' titles. With `imaginary`, one column may be a whole row. It has `most` rows at most."""
+    above, lines = read_lines(path, imaginary, most + _EXTRA_LINES + 1)
+    _require_few(path, len(lines) - _EXTRA_LINES, most)
     factor = 1.0
     if lines and (match := _COMMON_FACTOR.fullmatch(lines[0].text)):
         factor, lines = float(match[1]), lines[1:]
@@ -92,48 +92,24 @@ def read_table(path: Path, names: Names, imaginary: bool, most: int | None = Non
         above, rows = above[: above.index(heading)], [top, *rows]  # No header, but a first row with a word in it.
     header = find_header(above, delimiter, max(len(row) for _, row in rows), names)
     bare = not any(name.search(title) for name in names for title in header.titles) and len(rows) > 1
-    if bare and _is_pandas_header(rows, names):
+    if bare and is_pandas_header(rows, names):
         header, rows, bare = Header(rows[0][0], tuple(rows[0][1]), True), rows[1:], False
-    if delimiter == " " and _is_aligned_header(heading, lines, rows):
+    if delimiter == " " and is_aligned_header(heading, lines, rows):
         header, bare = Header(heading.number, ("", *top[1]), True), False
-    elif delimiter == " " and bare and _counts(rows[0][1], 0) and _is_aligned_header(lines[0], lines[1:], rows[1:]):
+    elif delimiter == " " and bare and counts(rows[0][1], 0) and is_aligned_header(lines[0], lines[1:], rows[1:]):
         header, rows, bare = Header(rows[0][0], ("", *rows[0][1]), True), rows[1:], False
     columns = sorted({index for _, row in rows for index, cell in enumerate(row) if cell}) or [0]
-    numbered = bare and len(header.titles) != len(columns) and _may_be_numbered(rows, lines)
+    numbered = bare and len(header.titles) != len(columns) and may_be_numbered(rows, lines)
+    _require_few(path, len(rows) - numbered, most)
     indented = frozenset(line.number for line in lines if line.raw.startswith("  "))
     if len(header.titles) <= columns[-1]:
         require_no_thousands(path, lines, delimiter)
     return _without_labels(Table(path, header, rows, columns, delimiter, factor, numbered, indented), names, imaginary)
 
 
-def _counts(cells: list[str], start: int) -> bool:
-    return bool(cells) and all(cell == str(index) for index, cell in enumerate(cells, start))
-
-
-def _is_pandas_header(rows: Rows, names: Names) -> bool:
-    """,0,1 or t,0,1: the index's name, if it has one, and the numbers of the columns."""
-    first, *rest = rows[0][1]
-    is_title = bool(_LABEL_TITLE.fullmatch(first) or names[0].search(first))
-    return is_title and _counts(rest, 0) and all(row[0] for _, row in rows[1:])
-
-
-def _is_aligned_header(line: Line, lines: list[Line], rows: Rows) -> bool:
-    """As pandas prints a table: blanks above the row numbers, which start their lines."""
-    width, labels = len(line.text.split()) + 1, [row[0] for _, row in rows]
-    aligned = line.raw.startswith(" ") and lines[0].raw.startswith("0")
-    return aligned and _counts(labels, 0) and all(len(row) == width for _, row in rows)
-
-
-def _may_be_numbered(rows: Rows, lines: list[Line]) -> bool:
-    """Whether the first row is 0,1,…, and the rest is as pandas writes it: each column all integers, or none."""
-    first, rest = rows[0][1], [row for _, row in rows[1:]]
-    if not _counts(first, 0) or any(len(row) != len(first) for row in rest) or ", " in lines[0].raw:
-        return False
-    kinds = [{bool(_WHOLE.fullmatch(cell)) for cell in column} for column in zip(*rest, strict=True)]
-    if any(len(kind) > 1 for kind in kinds):
-        return False
-    all_real = len(first) > 1 and all(kind == {False} for kind in kinds)
-    return all_real or first in rest or any(_PRINTED.search(line.raw) for line in lines)
+def _require_few(path: Path, rows: int, most: float) -> None:
+    if rows > most:
+        raise InputError(f"the number of rows in {path} is past the limit of {most:,}; use at most that")
 
 
 def _without_labels(table: Table, names: Names, imaginary: bool) -> Table:
@@ -145,7 +121,7 @@ def _without_labels(table: Table, names: Names, imaginary: bool) -> Table:
     named = all(any(map(name.search, titles)) for name in names)
     if len(titles) <= columns[-1]:
         more = [line for line, row in table.rows if any(is_number(cell, imaginary) for cell in row[len(titles) :])]
-        counted = len(more) == len(labels) and (_counts(labels, 0) or _counts(labels, 1)) and len(labels) > 1
+        counted = len(more) == len(labels) and (counts(labels, 0) or counts(labels, 1)) and len(labels) > 1
         if counted and len(titles) == columns[-1] and table.delimiter == " " and (named or len(titles) > 1):
             return replace(table, header=replace(table.header, titles=("", *titles)), columns=columns[1:])
         if more and named:
@@ -153,6 +129,6 @@ def _without_labels(table: Table, names: Names, imaginary: bool) -> Table:
             raise table.doubt(f"names fewer columns than line {more[0]} has", remedy)
         return table if named else replace(table, header=Header())
     # A signal's index is its time, unless another column is, or the index only counts the rows.
-    is_time = not imaginary and not table.named(names[0]) and not all(map(_WHOLE.fullmatch, labels))
+    is_time = not imaginary and not table.named(names[0]) and not all(map(WHOLE.fullmatch, labels))
     is_time = is_time and all(is_number(label, False) for label in labels)
-    return replace(table, columns=columns[1:]) if _LABEL_TITLE.fullmatch(titles[0]) and not is_time else table
+    return replace(table, columns=columns[1:]) if LABEL_TITLE.fullmatch(titles[0]) and not is_time else table
