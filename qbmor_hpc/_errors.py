@@ -10,7 +10,9 @@ class InputError(QbmorError, ValueError):
 
 
 class PoleError(InputError):
-    """sE - A is singular to working precision."""
+    """sE - A is singular to working precision at `point`."""
+
+    point = complex("nan")
 
 
 class SolverError(QbmorError, RuntimeError):

@@ -37,6 +37,7 @@ def reduce(
     band: Sequence[float] | None = None,
     samples: Any = None,
     shift: float | None = None,
+    cover: str | None = None,
     sample_file: str | os.PathLike[str] | None = None,
     start: Any = None,
     point: Any = None,
@@ -66,6 +67,8 @@ def reduce(
     max_order, max_iterations: give up there.
     band, samples, shift: so many points shift + iω, with ω log-spaced over (low, high) in rad/s. Each has a default
         from the model. `samples` may be the points themselves.
+    cover: "band" bounds H1 at every frequency of the band, whose ends may then be 0 and inf, and "samples" at those
+        alone. "certified" covers the band unless `samples`, `sample_file` or `shift` is given.
     sample_file: a file with one sample a line.
     start: the first point or pair of "classic".
     points, point: a list of points or pairs for "points"; the two names are one.
@@ -82,11 +85,11 @@ def reduce(
     require_choice(method, METHODS, "method")
     goal = choose_goal(Tolerance(rtol, atol, bool(per_channel)), order, max_order, max_iterations, signals, t_end)
     first, pairs = None if start is None else _pair(start), (*_pairs(point), *_pairs(points))
-    options = Options(goal, method, projection, first, pairs, certify and not no_certify)
+    sampling = replace(_sampling(band, samples, shift, sample_file, model.comm), cover=cover)
+    options = Options(goal, method, projection, first, pairs, certify and not no_certify, sampling)
     if resume and out is None:
         raise InputError("resume=True needs out=, the folder that holds the checkpoint")
     destination = None if out is None else Destination(Path(out), resume)
-    sampling = _sampling(band, samples, shift, sample_file, model.comm)
     return run_job(model, sampling, options, destination, save_basis, quiet)
 
 

@@ -81,9 +81,11 @@ def _report(
     bound = None if certificate is None else certificate.bound
     if bound is not None and math.inf in bound.values():
         bound = None
-        warnings.append(
+        singular = (
             "no bound can be proved: the reduced pencil is singular at a sample or a sum; try another --projection"
         )
+        warnings.append((certificate and certificate.failure) or singular)
+    band = certificate.band if certificate and bound else None
     report = Report(
         method=options.method,
         projection=outcome.projection,
@@ -91,7 +93,7 @@ def _report(
         order=outcome.model.order,
         converged=bool(outcome.converged),
         stop_reason=outcome.stop_reason,
-        samples=tuple(samples.points.tolist()),
+        samples=tuple((samples.points if outcome.samples is None else outcome.samples).tolist()),
         bound=bound,
         scale=outcome.scale if certificate is None else certificate.scale,
         history=outcome.history,
@@ -115,6 +117,9 @@ def _report(
         solver_seconds={kind: float(comm.max(seconds)) for kind, seconds in meter.solver_seconds.items()},
         rounds=meter.rounds,
         warnings=tuple(warnings),
+        covers="band" if band else "samples",
+        band=band,
+        between=certificate.between if certificate else None,
         per_channel=options.goal.tolerance.per_channel,
     )
     return comm.broadcast(report)

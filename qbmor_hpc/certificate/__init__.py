@@ -1,12 +1,15 @@
 """The reference for H1 and H2, with its proved remainder, and the bound that it gives any small model."""
 
 from .bound import Certificate, certify
+from .delivery import Coverage
 from .h1 import H1
 from .h2 import H2
 from .reference import Reference, build_reference, units_of
 from .resolvent import Resolvent
+from .response import Response
 from .run import NoJournal, Progress, Record, Run
 from .samples import (
+    COVERS,
     Pairs,
     Samples,
     Sampling,
@@ -20,6 +23,6 @@ from .samples import (
     with_conjugates,
 )
 from .solutions import Solutions
-from .tabulated import Response, Tabulated
+from .tabulated import Tabulated
 from .tolerance import Tolerance
 from .units import Units, asymmetry, symmetric_units

@@ -91,11 +91,11 @@ class BetaMap:
     def add(self, point: complex, whole: float, kappa: float, *restricted: float) -> None:
         self._anchors.append(_Anchor(complex(point.real, abs(point.imag)), (whole, *restricted), kappa))
 
-    def lower(self, points: Array, part: int = WHOLE) -> Array:
-        """The proved lower bound on β, or on the reciprocal of a restricted norm; 0 where there is none."""
+    def lower(self, points: Array, part: int = WHOLE, radii: Array | float = 0.0) -> Array:
+        """The proved lower bound on β, or on the reciprocal of a restricted norm, over discs; 0 where there is none."""
         points, best = upper_half(points), np.zeros(len(points))
         for anchor in self._anchors:
-            distances, norms = np.abs(points - anchor.point), anchor.norms
+            distances, norms = np.abs(points - anchor.point) + radii, anchor.norms
             margins = (1 - anchor.kappa * distances).clip(0)
             if len(norms) > 1 and part == WHOLE:
                 norm = margins * norms[WHOLE] + distances * norms[EQUATIONS] * self._norm_E * norms[UNKNOWNS]
@@ -108,12 +108,31 @@ class BetaMap:
         """The points of the upper half-plane that the latest anchor does not cover."""
         return self._beyond(self._anchors[-1], points)
 
-    def sharpen(self, points: Array) -> Array:
-        """Ask for a closer bound from now on, and return the points that then lack one."""
-        self._reach = _SHARP_REACH
+    def gaps(self, shift: float, low: float, high: float) -> Array:
+        """The starts and ends of the parts of the line shift + iω, from `low` to `high`, that no anchor covers."""
+        points = np.array([one.point for one in self._anchors])
+        # A little past the reach that the planner works to, so that its anchors leave no slivers.
+        reaches = (self._reach + 0.02) / np.array([one.kappa for one in self._anchors]).clip(1e-150)
+        squares, gaps, reached = reaches**2 - (points.real - shift) ** 2, [], low
+        halves, middles = np.sqrt(squares[squares > 0]), points.imag[squares > 0]
+        for start, end in sorted(zip(middles - halves, middles + halves, strict=True)):
+            if start > high:
+                break
+            if start > reached:
+                gaps.append((reached, start))
+            reached = max(reached, end)
+        is_covered = reached > high or (reached == high and reached > low)
+        return np.array(gaps + ([] if is_covered else [(reached, high)])).reshape(-1, 2)
+
+    def beyond_reach(self, points: Array) -> Array:
         for anchor in self._anchors:
             points = self._beyond(anchor, points)
         return points
+
+    def sharpen(self, points: Array) -> Array:
+        """Ask for a closer bound from now on, and return the points that then lack one."""
+        self._reach = _SHARP_REACH
+        return self.beyond_reach(points)
 
     def _beyond(self, anchor: _Anchor, points: Array) -> Array:
         return points[anchor.kappa * np.abs(points - anchor.point) > self._reach]

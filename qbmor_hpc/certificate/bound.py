@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._types import Array
-from ..system import DenseModel, PerFunction
+from ..system import Band, DenseModel, PerFunction
+from .band import Proof
 from .reference import Reference
+from .response import Response
 from .run import Run
 from .spaces import ROUNDING
-from .tabulated import Response, Tabulated
+from .tabulated import LEAST_REMAINDER, Tabulated
 
 _NOISE_FACTOR = 6.0  # A random perturbation does less than the worst one; see the assumptions in docs/method.md.
 _NO_LONGER_SMALL = 1e-3  # Past this relative change, a first-order allowance means nothing.
@@ -31,9 +33,13 @@ class Certificate:
     remainder: PerFunction
     is_met: bool
     warnings: tuple[str, ...]
+    band: Band | None = None
+    between: PerFunction | None = None
+    failure: str = ""  # Why a bound is missing, if not for a singular reduced pencil.
 
 
-def certify(reference: Reference, model: DenseModel) -> Certificate:
+def certify(reference: Reference, model: DenseModel, proof: Proof | None = None) -> Certificate:
+    """At the points of the reference's tables and, with a `proof`, on its band."""
     run, functions = reference.run, reference.functions
     response, figures, met = Response(run, model), [], []
     warnings: list[str] = []
@@ -45,9 +51,14 @@ def certify(reference: Reference, model: DenseModel) -> Certificate:
             noise = np.max([_noise(run, function, response, copies(seed)) for seed in range(4)], axis=0)
         remainders = function.remainders + (noise if run.tolerance.per_channel else noise.max())
         bounds, tolerances = errors + remainders, run.tolerance.at(function.sizes)
+        own_bounds = errors + function.channels.remainders + noise
+        if proof is not None and function is reference.h1:
+            rounding = proof.lebesgue * noise + LEAST_REMAINDER * function.channels.peaks
+            bounds, own_bounds = (np.maximum(part, proof.bounds + rounding) for part in (bounds, own_bounds))
+            remainders = np.maximum(remainders, proof.remainders + rounding)
         figures.append([part.max() for part in (bounds, function.channels.peaks, tolerances, remainders)])
         met.append((bounds <= tolerances).all())
-        warnings += _caveats(run, function, errors + function.channels.remainders + noise)
+        warnings += _caveats(run, function, own_bounds)
     bound, scale, tolerance, remainder = map(_per_function, np.array(figures).T)
     sees_nothing = all(function.is_zero for function in functions) and not run.tolerance.atol
     return Certificate(bound, scale, tolerance, remainder, all(met) and not sees_nothing, tuple(warnings))

@@ -15,10 +15,11 @@ from .._types import Array
 from ..engine import Slices, real_product
 from ..system import is_linear
 from .expansion import Expansion
+from .response import Response
 from .samples import Pairs, SecondOrder, batches, pairs_with
 from .solutions import Solutions
 from .spaces import Fit
-from .tabulated import Response, Tabulated
+from .tabulated import Tabulated
 
 _NEAR_WORST = 0.01  # Sums whose remainder is this share of the largest are worth an anchor's attention.
 
@@ -29,7 +30,7 @@ class H2(Tabulated):
     name = "H2"
 
     def __init__(self, solutions: Solutions, accuracy: float) -> None:
-        run, spaces, primal = solutions.run, solutions.spaces, solutions.primal
+        run, spaces, primal = solutions.run, solutions.spaces, solutions.primal.first(len(solutions.run.samples))
         U_x, x_weights = run.engine.agreed(lambda: _components(primal, accuracy))
         U_y, y_weights = run.engine.agreed(lambda: _components(spaces.dual.fit(spaces.dual_points), accuracy))
         z, cut = _truncate(primal.z, U_x)

@@ -6,13 +6,15 @@ import numpy as np
 
 from .._types import Array
 from ..system import DenseModel
-from .h1 import H1
+from .band import Cover, Source
+from .h1 import H1, approximate_h1
 from .h2 import H2
+from .response import Response
 from .run import Record, Run
 from .samples import require_room_for_tables
 from .solutions import Solutions
 from .spaces import Spaces
-from .tabulated import LEAST_REMAINDER, Response, Tabulated
+from .tabulated import LEAST_REMAINDER, Tabulated
 from .tolerance import Tolerance
 from .units import Units, natural_units
 
@@ -29,13 +31,17 @@ _NEAR_ROUNDING = 1e-9  # From this accuracy on, a remainder that stops falling i
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """`scale`, `remainder` and the result of `errors` have an entry for each of the `functions`."""
+    """`scale`, `remainder` and the result of `errors` have an entry for each of the `functions`.
+
+    `accuracy` is the relative one that the spaces were grown to. With a `cover`, H1 is known on a whole band.
+    """
 
     solutions: Solutions
     h1: H1
     h2: H2 | None
     accuracy: float
     units: Units | None = None
+    cover: Cover | None = None
 
     @property
     def run(self) -> Run:
@@ -55,7 +61,7 @@ class Reference:
 
     def errors(self, model: DenseModel, give_up_above: Array | float = np.inf) -> Array:
         """The largest |H_ref - H_rom|. After one that is past its limit, the rest count as infinite."""
-        response, errors = Response(self.run, model), np.full(len(self.functions), np.inf)
+        response, errors = Response(self.run, model, rough=True), np.full(len(self.functions), np.inf)
         for index, function in enumerate(self.functions):
             errors[index] = function.errors(response).max(np.max)
             if (errors > give_up_above)[index]:
@@ -73,12 +79,13 @@ def build_reference(run: Run, wanted: Tolerance) -> Reference:
     if run.fom.n <= _SMALL or max(run.pencil.unevenness()) > _EVEN:
         units = units_of(run)
     if units is None or units.mismatch <= _MISMATCH:
-        references.append(_refine(run, wanted))
+        references.append(refine(run, Spaces(run), wanted))
     if not references or _share_of_tolerance(references[0]) > _WORTH_A_SECOND_TRY:
         units = units or units_of(run)
         run.pencil.free_factors()
         pencil = run.engine.pencil(run.fom.E, run.fom.A, run.pencil.frequency, units.powers_of_two())
-        references.append(_refine(replace(run, pencil=pencil, is_natural=True), wanted))
+        natural = replace(run, pencil=pencil, is_natural=True)
+        references.append(refine(natural, Spaces(natural), wanted))
     best = min(references, key=_share_of_tolerance)
     if (
         _WORTH_A_SECOND_TRY < _share_of_tolerance(best) < _WITHIN_REACH
@@ -106,21 +113,32 @@ def _share_of_tolerance(one: Reference) -> float:
     return float((one.remainder / np.maximum(one.run.tolerance.at(one.scale), 1e-8 * one.scale).clip(1e-200)).max())
 
 
-def reference_from(solutions: Solutions, accuracy: float) -> Reference:
-    return Reference(
-        solutions, H1(solutions), None if solutions.run.fom.is_linear else H2(solutions, accuracy), accuracy
-    )
+def reference_from(
+    solutions: Solutions, accuracy: float, source: Source | None = None, h2: H2 | None = None
+) -> Reference:
+    """H1 comes from the `source`, if there is one. `h2` is a table that need not be made again."""
+    run = solutions.run
+    h1 = H1(run, approximate_h1(solutions) if source is None else source.at(run.points))
+    return Reference(solutions, h1, h2 or (None if run.fom.is_linear else H2(solutions, accuracy)), accuracy)
 
 
-def _refine(run: Run, wanted: Tolerance) -> Reference:
-    fom, spaces, previous = run.fom, Spaces(run), np.inf
-    channels = 1 if fom.is_linear else fom.m * fom.p
-    accuracy = float(np.clip(_FIRST_GUESS * (wanted.rtol or 1e-4) / channels, 1e-15, 1e-4))
+def refine(
+    run: Run,
+    spaces: Spaces,
+    wanted: Tolerance,
+    accuracy: float = 1e-4,
+    source: Source | None = None,
+    h2: H2 | None = None,
+) -> Reference:
+    """Grow the spaces, to `accuracy` at least. `source` and `h2` are as in `reference_from`."""
+    previous, channels = np.inf, 1 if run.fom.is_linear else run.fom.m * run.fom.p
+    accuracy = float(np.clip(_FIRST_GUESS * (wanted.rtol or 1e-4) / channels, 1e-15, accuracy))
     for _ in range(_ATTEMPTS):
         spaces.grow(accuracy)
-        reference = reference_from(Solutions.at_samples(run, spaces), accuracy)
+        reference = reference_from(Solutions.at_samples(run, spaces), accuracy, source, h2)
         goal = np.maximum(_SHARE * wanted.at(reference.scale), 2 * LEAST_REMAINDER * reference.scale)
-        excess = float((reference.remainder / goal.clip(1e-200)).max())
+        movable = [source is None, h2 is None][: len(goal)]
+        excess = float((reference.remainder / goal.clip(1e-200))[movable].max(initial=0.0))
         if not run.is_natural and any(function.is_zero for function in reference.functions) and not wanted.atol:
             break  # No accuracy would help.
         if excess <= 1 or accuracy <= 1e-15 or (excess > previous / 2 and accuracy < _NEAR_ROUNDING):

@@ -19,7 +19,7 @@ class ShiftedSchur:
     """(I + τ K)⁻¹ for many τ."""
 
     def __init__(self, K: Array) -> None:
-        T, U = la.rsf2csf(*la.schur(K))
+        T, U = la.schur(K) if np.iscomplexobj(K) else la.rsf2csf(*la.schur(K))
         # Reversing the order of the unknowns makes the transpose upper triangular too.
         forms = ((T, U, U.conj().T), (T.T[::-1, ::-1], U.conj()[:, ::-1], U.T[::-1]))
         self._forms = [[np.ascontiguousarray(matrix) for matrix in form] for form in forms]

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol
+
+import numpy as np
 
 from .._types import Array
 from ..engine import Engine, Pencil
 from ..system import Operators
 from .tolerance import Tolerance
+
+_ON_A_GRID = 0.96  # Of the tolerance: the error between a grid's points is a little larger than at them.
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,7 @@ class Run:
     """`notify` is collective, and is called only where the journal is up to date, so that it may end the run.
 
     `is_natural` says that the pencil is scaled to the model's natural units, and not by equilibration.
+    `grid` has the points by which a search for a model sees the band.
     """
 
     fom: Operators
@@ -61,6 +67,12 @@ class Run:
     journal: Journal
     notify: Callable[[Progress], None]
     is_natural: bool = False
+    grid: Array = field(default_factory=lambda: np.zeros(0, dtype=complex))
+
+    @functools.cached_property
+    def points(self) -> Array:
+        """Where H1 is tabulated."""
+        return np.concatenate([self.samples, self.grid])
 
     @property
     def scope(self) -> str:
@@ -71,6 +83,11 @@ class Run:
     def centre(self) -> float:
         """A real point amid the samples."""
         return self.pencil.frequency or 1.0
+
+    def allowed(self, scale: Array, remainder: Array) -> Array:
+        """The errors that leave room for the remainders; where there is none, the least that can be proved."""
+        room = (_ON_A_GRID if len(self.grid) else 0.999) * self.tolerance.at(scale) - remainder
+        return np.where(room > 0.1 * remainder, room, remainder).clip(1e-300)
 
     def remembered(self, key: Any, compute: Callable[[], Record]) -> Record:
         """The journal's record for `key`, computed and kept if there is none."""

@@ -11,22 +11,11 @@ import numpy as np
 
 from .._types import Array
 from ..engine import Slices
-from ..system import DenseModel
-from .resolvent import Resolvent
+from .response import Response
 from .run import Run
 
 LEAST_REMAINDER = 1e-11  # Of the scale: the rounding seen between sound codes that evaluate H1 and H2.
 _ZERO = 1e-10  # A function that is this share of its terms, and within its remainder, is zero to working precision.
-
-
-class Response:
-    """A small model with its states at the samples, at [:, sample, input]."""
-
-    def __init__(self, run: Run, model: DenseModel) -> None:
-        self.model = model
-        with np.errstate(all="ignore"):
-            self.resolvent = Resolvent(model.E, model.A, run.centre)
-            self.states = self.resolvent.solve(run.samples, model.B)
 
 
 @dataclass(frozen=True, eq=False)

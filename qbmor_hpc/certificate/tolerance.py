@@ -23,8 +23,3 @@ class Tolerance:
     def at(self, scale: Array) -> Array:
         """For functions of these sizes."""
         return np.maximum(float(self.atol), float(self.rtol) * scale)
-
-    def allowed(self, scale: Array, remainder: Array) -> Array:
-        """The errors that leave room for the remainders; where there is none, the least that can be proved."""
-        room = 0.999 * self.at(scale) - remainder
-        return np.where(room > 0.1 * remainder, room, remainder).clip(1e-300)

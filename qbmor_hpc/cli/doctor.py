@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import argparse
 
-from ..engine import diagnose, launcher_rank
+from .._launcher import launcher_rank
+from ..engine import diagnose
 
 EXAMPLE = "mpirun -n 2 qbmor doctor"
 

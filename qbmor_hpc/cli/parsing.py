@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .._errors import InputError
-from ..engine import launcher_rank
+from .._launcher import launcher_rank
 
 _PETSC_OPTION = re.compile(r"-[A-Za-z]\w+")
 

@@ -6,6 +6,7 @@ import argparse
 from pathlib import Path
 
 from ..api import reduce
+from ..certificate import COVERS
 from ..engine import deferring_signals
 from ..methods import METHODS, PROJECTIONS
 from ..report import summary
@@ -14,7 +15,7 @@ from .model_flags import add_model_arguments, model_from, say
 EXAMPLE = "mpirun -n 2 qbmor reduce burgers --set n=2000 --rtol 1e-5 --out out/burgers"
 _KEYWORDS = (
     *("method", "projection", "rtol", "atol", "per_channel", "order", "max_order", "max_iterations"),
-    *("band", "samples", "shift", "sample_file", "start", "point", "probe", "t_end"),
+    *("band", "samples", "shift", "cover", "sample_file", "start", "point", "probe", "t_end"),
     *("no_certify", "save_basis", "out", "resume", "quiet", "engine", "group_size"),
 )
 
@@ -38,7 +39,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--t-end", type=float, metavar="T", help="how long the probe is simulated")
 
     add = parser.add_argument_group("the samples A + iw (defaults come from the model)").add_argument
-    add("--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="range of w, in rad/s")
+    add("--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="range of w, in rad/s; 0 and inf may be its ends")
+    add("--cover", choices=COVERS, help="bound H1 on the whole band (the default of certified), or at the samples")
     add("--samples", type=int, metavar="M", help="how many, log-spaced")
     add("--shift", type=float, metavar="A", help="their real part")
     add("--sample-file", metavar="F", help="one sample a line, such as 0.1+2j")

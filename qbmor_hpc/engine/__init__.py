@@ -15,7 +15,7 @@ from .linalg import (
     show_point,
     solve_both,
 )
-from .parallel import Comm, Slices, as_comm, deferring_signals, launch, launcher_rank, stop_if_signalled, world
+from .parallel import Comm, Slices, as_comm, deferring_signals, launch, stop_if_signalled, world
 from .petsc import TimeStepper, communicator_of, is_petsc, runtime, user_objects
 from .session import Engine, EngineChoice, distribute, one_thread, open_engine
 from .stage_solver import StageSolver

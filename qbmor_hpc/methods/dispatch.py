@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from .._errors import PoleError, SolverError
-from ..certificate import Run, Tolerance, build_reference, certify
+from ..certificate import Coverage, Run, Tolerance, build_reference
 from .certified import certified
 from .classic import classic, classic_tolerance
 from .irka import irka
@@ -32,13 +32,14 @@ def run_method(run: Run, options: Options) -> Outcome:
         return outcome
     try:
         with run.engine.phase("reference"):
-            reference = build_reference(run, Tolerance(_SHARPER * wanted.rtol, _SHARPER * wanted.atol))
+            sharper = Tolerance(_SHARPER * wanted.rtol, _SHARPER * wanted.atol)
+            coverage = Coverage.of(build_reference(run, sharper), options.sampling, sharper, by_default=False)
     except (PoleError, SolverError) as error:
         if isinstance(error, PoleError) and options.method != "classic":
             raise
         return replace(outcome, warnings=(*outcome.warnings, f"no bound can be proved: {error}"))
     with run.engine.phase("certificate"):
-        certificate = certify(reference, outcome.model)
+        certificate = coverage.deliver(outcome.model)[0]
     if options.method == "classic":
         tolerance = classic_tolerance(wanted, certificate.scale.h1 or 0.0)
         both = replace(certificate.tolerance, h1=tolerance, h2=None if run.fom.is_linear else tolerance)
@@ -49,4 +50,6 @@ def run_method(run: Run, options: Options) -> Outcome:
                 f"{total:.2e}. Δ1 and Δ2 bound two auxiliary models; --method certified bounds the delivered one"
             )
             outcome = replace(outcome, warnings=(*outcome.warnings, warning))
+    if certificate.failure:
+        outcome = replace(outcome, converged=False, stop_reason=f"{outcome.stop_reason}; {certificate.failure}")
     return replace(outcome, certificate=certificate)

@@ -22,3 +22,4 @@ class Outcome:
     certificate: Certificate | None = None
     candidates: tuple[CandidateSummary, ...] = ()
     warnings: tuple[str, ...] = ()
+    samples: Array | None = None  # If the method added some.

@@ -18,6 +18,7 @@ def summary(report: Report) -> str:
         *_candidates(report),
         "",
         *_bounds(report),
+        *_between(report),
         f"poles: {_poles(report)}",
         f"cost: {report.seconds['total']:.1f} s on {report.ranks} rank(s) in {report.groups} group(s), engine "
         f"{report.engine}; " + ", ".join(f"{count} {kind}" for kind, count in report.counts.items()),
@@ -71,12 +72,20 @@ def _candidates(report: Report) -> list[str]:
 def _bounds(report: Report) -> list[str]:
     if report.bound is None or report.scale is None or report.tolerance is None:
         return ["bound: none, so the delivered model is not certified"]
-    places = {"h1": "every sample", "h2": "every pair of samples"}
+    places = {"h1": report.band or "every sample", "h2": "every pair of samples"}
     return [
         f"{name.upper()} error <= {_figure(report.bound[name])} at {places[name]} "
         f"(tolerance {_figure(report.tolerance[name])}, scale {_figure(report.scale[name])})"
         for name in (("h1",) if report.linear else ("h1", "h2"))
     ] + ["each channel is held to the tolerance of its own peak; these figures are the largest"] * report.per_channel
+
+
+def _between(report: Report) -> list[str]:
+    found = [
+        f"{_figure(error)} in {name.upper()}" for name, error in (report.between or {}).items() if error is not None
+    ]
+    scope = "the bounds cover the samples only; " if report.covers == "samples" else ""
+    return [f"{scope}between the samples, a search finds errors of {' and '.join(found)} (an estimate)"] * bool(found)
 
 
 def _poles(report: Report) -> str:

@@ -2,25 +2,43 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 
+class _ByKey(Mapping[str, "float | None"]):
+    """A record whose fields can be read as attributes or by key."""
+
+    def __getitem__(self, key: str) -> float | None:
+        return vars(self)[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(vars(self))
+
+    def __len__(self) -> int:
+        return len(vars(self))
+
+
 @dataclass(frozen=True, eq=False)
-class PerFunction(Mapping[str, "float | None"]):
-    """An absolute figure for H1 and one for H2, as attributes or by key. `h2` is `None` for a linear model."""
+class PerFunction(_ByKey):
+    """An absolute figure for H1 and one for H2. `h2` is `None` for a linear model."""
 
     h1: float | None
     h2: float | None
 
-    def __getitem__(self, key: str) -> float | None:
-        return {"h1": self.h1, "h2": self.h2}[key]
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(("h1", "h2"))
+@dataclass(frozen=True, eq=False)
+class Band(_ByKey):
+    """Every s = shift + iω with low ≤ ω ≤ high. `high` is `None` for infinity."""
 
-    def __len__(self) -> int:
-        return 2
+    low: float
+    high: float | None
+    shift: float
+
+    def __str__(self) -> str:
+        line = f"{self.shift:g} + iω" if self.shift else "iω"
+        return f"every s = {line} with ω from {self.low:g} to {math.inf if self.high is None else self.high:g} rad/s"
 
 
 @dataclass(frozen=True)
@@ -82,3 +100,6 @@ class Report:
     warnings: tuple[str, ...] = ()
     format_version: int = 1
     per_channel: bool = False
+    covers: str = "samples"
+    band: Band | None = None
+    between: PerFunction | None = None

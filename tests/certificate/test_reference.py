@@ -12,6 +12,7 @@ from truth import Truth, true_errors
 
 import qbmor_hpc as qb
 from qbmor_hpc.certificate import H1, NoJournal, Run, Solutions, Tolerance, certify
+from qbmor_hpc.certificate.h1 import approximate_h1
 from qbmor_hpc.certificate.reference import reference_from
 from qbmor_hpc.certificate.samples import all_sums
 from qbmor_hpc.certificate.spaces.growth import Spaces
@@ -56,6 +57,10 @@ def residuals(spaces, space, b):
     pencils = [pencil_at(spaces, s).T if space.transpose else pencil_at(spaces, s) for s in SAMPLES]
     x = [space.X.combine(z) for z in space.fit(SAMPLES).z.transpose(1, 0, 2)]
     return np.linalg.norm(b - np.array(pencils) @ x, axis=1)
+
+
+def h1_of(solutions):
+    return H1(solutions.run, approximate_h1(solutions))
 
 
 def h1_error(h1, full):
@@ -118,13 +123,13 @@ def test_the_remainder_of_h1_is_the_papers_delta(grown, hidden):
     if hidden:
         moved = [replace(fit, residual=0, rounding=fit.residual) for fit in (solutions.primal, solutions.dual)]
         solutions = replace(solutions, primal=moved[0], dual=replace(moved[1], lengths=0 * moved[1].lengths))
-    assert H1(solutions).remainder == pytest.approx(max(primal * dual / spaces.betas.lower(SAMPLES)), rel=1e-6)
+    assert h1_of(solutions).remainder == pytest.approx(max(primal * dual / spaces.betas.lower(SAMPLES)), rel=1e-6)
 
 
 def test_h1_allows_for_the_part_of_the_residual_that_its_correction_cannot_see(grown):
     run, spaces, full = grown
     narrow(run, spaces, "primal", 30, careless=True)
-    h1 = H1(Solutions.at_samples(run, spaces))
+    h1 = h1_of(Solutions.at_samples(run, spaces))
     assert 1e-4 * h1.scale < h1_error(h1, full) <= h1.remainder
 
 
@@ -155,7 +160,7 @@ def test_the_rounding_of_h1_is_within_its_allowance_by_exact_arithmetic():
     with converged({"A": -ONE, "B": ONE, "C": 0.7 * ONE, "D": -0.7 / 3 * ONE}, samples=np.array([2 + 0j])) as parts:
         solutions = Solutions.at_samples(*parts[:2])
         sure = [replace(fit, residual=0 * ONE, rounding=0 * ONE) for fit in (solutions.primal, solutions.dual)]
-        h1 = H1(replace(solutions, primal=sure[0], dual=sure[1]))
+        h1 = h1_of(replace(solutions, primal=sure[0], dual=sure[1]))
     assert 0 < abs(Fraction(h1.table.item().real) - Fraction(0.7) / 3 + Fraction(0.7 / 3)) <= h1.remainder
 
 

@@ -15,7 +15,7 @@ ORDER = {
     ("engine",): "parallel linalg scipy petsc doctor",
     ("system",): "intake",
     ("transient",): "inputs integrators",
-    ("certificate",): "units samples spaces",
+    ("certificate",): "units samples spaces band",
     ("methods",): "certified training",
     ("methods", "certified"): "evidence",
     ("formats",): "containers tables models results",

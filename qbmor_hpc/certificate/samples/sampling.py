@@ -8,13 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._checks import require_count, require_number
+from ..._checks import require_choice, require_count, require_number
 from ..._errors import InputError
 from ..._limits import MAX_SAMPLES, require_at_most
 from ..._types import Array
 from ...engine import Engine
 from ...system import Operators
 from .pilot import Spectrum, survey
+
+COVERS = ("band", "samples")
 
 _PER_DECADE, _FEWEST = 8, 20  # A well-damped response changes little within an eighth of a decade.
 _MOST_PEAKS = {True: 150, False: 20}  # By whether the model is linear: H2 has a pair for every two samples.
@@ -33,14 +35,17 @@ class Samples:
 
 @dataclass(frozen=True)
 class Sampling:
-    """The user's `--band`, `--samples` and `--shift`, or the points of `--sample-file`."""
+    """The user's `--band`, `--samples`, `--shift` and `--cover`, or the points of `--sample-file`."""
 
     band: tuple[float, float] | None = None
     count: int | None = None
     shift: float | None = None
     points: tuple[complex, ...] | None = None
+    cover: str | None = None
 
     def __post_init__(self) -> None:
+        if self.cover is not None:
+            require_choice(self.cover, COVERS, "cover")
         if self.points is not None:
             if (self.band, self.count, self.shift) != (None, None, None):
                 raise InputError("--sample-file gives the samples outright; drop --band, --samples and --shift")
@@ -48,13 +53,27 @@ class Sampling:
                 require_count(len(self.points), "the number of samples"), MAX_SAMPLES, "the number of samples"
             )
         if self.band is not None:
-            low, high = (require_number(end, "each end of --band", positive=True) for end in self.band)
+            low, high = require_number(self.band[0], "LOW of --band"), self.band[1]
+            high = (
+                high if high == math.inf else require_number(high, "HIGH of --band, unless it is inf,", positive=True)
+            )
             if low > high:
                 raise InputError(f"--band {low:g} {high:g} runs backwards; give LOW first")
         if self.count is not None:
             require_at_most(require_count(self.count, "--samples"), MAX_SAMPLES, "--samples")
         if self.shift is not None and not (isinstance(self.shift, numbers.Real) and math.isfinite(self.shift)):
             raise InputError(f"--shift must be a finite real number, not {self.shift!r}")
+
+    def wants_band(self, by_default: bool) -> bool:
+        """Any flag that places the samples asks for a bound at them, unless `cover` says otherwise."""
+        return (
+            self.cover == "band" if self.cover else by_default and (self.count, self.shift, self.points) == (None,) * 3
+        )
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the band has an end at 0 or at infinity, where no sample can be."""
+        return self.band is not None and (self.band[0] == 0 or self.band[1] == math.inf)
 
     @property
     def fewest(self) -> int:
@@ -78,9 +97,9 @@ def choose_samples(fom: Operators, engine: Engine, asked: Sampling) -> Samples:
     if asked.points is not None:
         return Samples(np.array(asked.points, dtype=complex), f"{len(asked.points)} given points")
     band, stray, peaks, poles = asked.band, np.inf, np.zeros(0, dtype=complex), np.zeros(0, dtype=complex)
-    if band is None or asked.count is None:
+    if band is None or asked.count is None or asked.is_open:
         spectrum = survey(fom, engine)
-        band, poles = band or _band(spectrum), spectrum.poles.values
+        band, poles = _closed(band or (0.0, math.inf), *_band(spectrum)), spectrum.poles.values
         peaks, stray = spectrum.poles.peaks, np.inf if asked.band else spectrum.stray
         peaks = peaks[(peaks.imag >= band[0]) & (peaks.imag <= band[1])]
     low, high = band
@@ -98,6 +117,12 @@ def choose_samples(fom: Operators, engine: Engine, asked: Sampling) -> Samples:
     description += f" (picked from the model: {', '.join(picked)})" if picked else ""
     description += f"; poles from {stray:.1g} rad/s on are left out as those of stray elements" * bool(stray < np.inf)
     return Samples(shift + 1j * frequencies, description)
+
+
+def _closed(band: tuple[float, float], low: float, high: float) -> tuple[float, float]:
+    """The samples' part of a band, with the model's own `low` and `high` for ends at 0 and at infinity."""
+    start = band[0] or min(low, band[1] / _BELOW_SLOWEST)
+    return start, band[1] if band[1] < math.inf else max(high, _ABOVE_FASTEST * start)
 
 
 def _band(spectrum: Spectrum) -> tuple[float, float]:

@@ -85,20 +85,46 @@ class Spaces:
         """Have the next `grow` add anchors until the bound on β is close to it."""
         self._uncovered = self.betas.sharpen(self._points)
 
+    def include(self, points: Array, sums: Array) -> None:
+        """Have the next `grow` serve these points and sums too, and bound β at the sums."""
+        for side, more in zip(
+            self._sides, (points, np.concatenate([points, spread(sums, _STEERING_POINTS)])), strict=True
+        ):
+            side.points = np.union1d(side.points, beta.upper_half(more))
+        self._uncovered = self.betas.beyond_reach(spread(beta.upper_half(sums), len(sums)))
+
+    def cover(self, points: Array) -> None:
+        """Add one batch of anchors towards a bound on β at these points."""
+        self._uncovered = self.betas.beyond_reach(spread(points, len(points)))
+        try:
+            self._step(1.0)
+        finally:
+            self._uncovered = self._uncovered[:0]
+
+    def fill(self) -> None:
+        """Make both spaces the whole space."""
+        identity = (self.fom.layout.rows[:, None] == np.arange(self.fom.n)).astype(float)
+        for side in self._sides:
+            side.space.extend(identity)
+
     def grow(self, accuracy: float) -> None:
         """Until β has a bound everywhere, and the relative error bounds are within `accuracy` or at rounding level."""
+        while self._step(accuracy):
+            pass
+
+    def _step(self, accuracy: float) -> bool:
         run = self._run
-        while True:
-            batch, excess = run.engine.agreed(lambda: self._plan(accuracy))
-            if not batch:
-                return
-            batch = self._without_recalled(batch)
-            for anchor, (numbers, blocks) in zip(batch, run.pencil.run(map(self._job, batch)), strict=True):
-                record = Record((anchor.point.real, anchor.point.imag, *numbers), blocks)
-                run.journal.keep(self._next_key(), record)
-                self._take(record)
-            state = f"{self._count} anchors, spaces {self.primal.X.width} and {self.dual.X.width}"
-            run.notify(Progress("reference", state, min(accuracy * max(excess, 1.0), 1.0), accuracy))
+        batch, excess = run.engine.agreed(lambda: self._plan(accuracy))
+        if not batch:
+            return False
+        batch = self._without_recalled(batch)
+        for anchor, (numbers, blocks) in zip(batch, run.pencil.run(map(self._job, batch)), strict=True):
+            record = Record((anchor.point.real, anchor.point.imag, *numbers), blocks)
+            run.journal.keep(self._next_key(), record)
+            self._take(record)
+        state = f"{self._count} anchors, spaces {self.primal.X.width} and {self.dual.X.width}"
+        run.notify(Progress("reference", state, min(accuracy * max(excess, 1.0), 1.0), accuracy))
+        return True
 
     def _next_key(self) -> str:
         return f"{self._run.scope}anchor {self._count}"

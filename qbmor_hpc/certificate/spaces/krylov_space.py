@@ -29,6 +29,12 @@ class Fit:
     rounding: Array
     terms: Array
 
+    def first(self, count: int) -> Fit:
+        """At the first points alone."""
+        return Fit(
+            self.z[:, :count], *(part[:count] for part in (self.lengths, self.residual, self.rounding, self.terms))
+        )
+
     def errors(self, beta: Array) -> Array:
         """A bound on ‖x - x̂‖, from a lower bound on β at each point."""
         return (self.residual + self.rounding) / beta[:, None]

@@ -139,7 +139,9 @@ class ShiftedSolver:
 
 
 def _pole(s: complex) -> PoleError:
-    return PoleError(
+    error = PoleError(
         f"sE - A is singular to working precision at s = {show_point(complex(s))}: the point (a sample, or the "
         "sum of two) lies on a pole of the model; move it, for example with --shift"
     )
+    error.point = complex(s)
+    return error

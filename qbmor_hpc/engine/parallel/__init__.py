@@ -3,5 +3,5 @@
 from . import launch
 from .comm import Comm
 from .interrupts import deferring_signals, stop_if_signalled
-from .launch import as_comm, launcher_rank, missing_modules, world
+from .launch import as_comm, missing_modules, world
 from .slices import Slices

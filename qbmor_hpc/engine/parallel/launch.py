@@ -12,8 +12,7 @@ import time
 from typing import Any
 
 from ..._errors import InputError
-from ..._launcher import launcher_rank as launcher_rank
-from ..._launcher import launcher_size, leave_step
+from ..._launcher import launcher_rank, launcher_size, leave_step
 from .comm import Comm
 
 # Ranks that meet the same error do so at the same step; a rank that waits longer than this is alone with it.

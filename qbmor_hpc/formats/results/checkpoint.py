@@ -159,7 +159,11 @@ class Checkpoint:
 
 
 def _request(asked: Sampling) -> list[Any] | None:
-    return None if asked.points is not None else [asked.band and list(asked.band), asked.count, asked.shift]
+    return (
+        None
+        if asked.points is not None
+        else [asked.band and [end if end < np.inf else None for end in asked.band], asked.count, asked.shift]
+    )
 
 
 def _columns(blocks: Any) -> Iterator[tuple[str, Array]]:

@@ -31,7 +31,7 @@ def balanced_on_samples(reference: Reference, by_bandwidth: bool) -> Projection 
     A sample weighs either 1, or the width of the band that it stands for.
     """
     solutions, (outputs, inputs) = reference.solutions, reference.h1.gains()
-    run, small, spaces, samples = solutions.run, solutions.projected, solutions.spaces, solutions.run.samples
+    run, small, spaces, samples = solutions.run, solutions.projected, solutions.spaces, solutions.points
     weights = np.ones(len(samples))
     if by_bandwidth and len(samples) > 1:
         order = np.argsort(np.abs(samples))
@@ -61,7 +61,7 @@ def balanced_on_samples(reference: Reference, by_bandwidth: bool) -> Projection 
 def left_part(reference: Reference, parent: Projection, edge: float, allowed: float) -> Projection | None:
     """A linear model without its poles right of `edge` or all but infinite; D takes their constant part. Collective."""
     run, model = reference.run, parent.model
-    centre, farthest = run.centre, _FAR_OUTSIDE * np.abs(run.samples).max()
+    centre, farthest = run.centre, _FAR_OUTSIDE * np.abs(run.points).max()
 
     def is_kept(real: float, imaginary: float) -> bool:
         inverse = complex(real, imaginary)
@@ -79,8 +79,7 @@ def left_part(reference: Reference, parent: Projection, edge: float, allowed: fl
     if (subspaces := run.engine.agreed(invariant_subspaces)) is None:
         return None
     part = Family("", parent, *subspaces).member(subspaces[0].shape[1])
-    states = Response(run, part.model).states
-    lost = np.median((reference.h1.table - np.einsum("cr,rsa->sca", part.model.C, states) - model.D).real, axis=0)
+    lost = np.median((reference.h1.table - Response(run, part.model, rough=True).h1(run.points)).real, axis=0)
     D = run.engine.agreed(lambda: model.D + np.where(np.abs(lost) * reference.h1.weights > 0.1 * allowed, lost, 0.0))
     return replace(part, model=replace(part.model, D=D))
 

@@ -25,7 +25,7 @@ class Greedy:
     ) -> None:
         self._run, self._goal, self._evidence, self.model, self._order_limit = run, goal, evidence, model, order_limit
         self._scale, self._remainder = np.array([(one.function.scale, one.function.remainder) for one in evidence]).T
-        self._allowed = goal.tolerance.allowed(self._scale, self._remainder)
+        self._allowed = run.allowed(self._scale, self._remainder)
         self._errors, self.ending = np.full(len(evidence), np.inf), ""
         self._history: list[Iteration] = []
         self._excesses: list[float] = []
@@ -57,7 +57,7 @@ class Greedy:
             yield from self._evidence[index].steps(target[index], self.model.novelty)
 
     def _measure(self, step: Step) -> None:
-        response, order = Response(self._run, self.model.projection().model), self.model.order
+        response, order = Response(self._run, self.model.projection().model, rough=True), self.model.order
         self._errors = np.array([one.measure(response) for one in self._evidence])
         bounds, tolerances = self._errors + self._remainder, self._goal.tolerance.at(self._scale)
         self._history.append(Iteration(step.points, order, float(bounds[0]), float(bounds[1:].sum())))

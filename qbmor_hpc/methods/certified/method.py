@@ -5,39 +5,40 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from ...certificate import Certificate, Run, build_reference, certify
+from ...certificate import Certificate, Coverage, Run, build_reference, certify
 from ...engine import show_point
 from ...system import CandidateSummary, stability
-from ..goal import Probe
+from ..goal import Goal, Probe
 from ..options import Options
 from ..outcome import Outcome
 from .candidates import Search, linear_candidates, nonlinear_candidates
 from .instability import unstable_mode
 from .selection import Candidate, Selection
 
+_ROUNDS = 6  # Of searching again with the points at which the last model was found wanting.
 
-def certified(run: Run, options: Options, train: Callable[[Search, Probe], list[str]]) -> Outcome:
-    """`train` enters candidates for a probe, and returns warnings."""
-    goal, linear = options.goal, run.fom.is_linear
+Train = Callable[[Search, Probe], list[str]]  # Enters candidates for a probe, and returns warnings.
+
+
+def certified(run: Run, options: Options, train: Train) -> Outcome:
+    goal, wanted = options.goal, options.goal.reference_tolerance()
     with run.engine.phase("reference"):
-        reference = build_reference(run, goal.reference_tolerance())
-        mode = unstable_mode(reference.solutions)
-    with run.engine.phase("candidates"):
-        search = Search(Selection(reference, goal, mode), options.projection)
-        if goal.probe or not linear:
-            search.choose_units()
-        warnings = train(search, goal.probe) if goal.probe else []
-        if not search.finalists:
-            (linear_candidates if linear else nonlinear_candidates)(search)
-        ranked = sorted(search.finalists, key=lambda one: goal.preference(one, linear))
-        finalists = [one for k, one in enumerate(ranked) if all(one.family.name != b.family.name for b in ranked[:k])]
-    with run.engine.phase("certificate"):
-        certificates = [certify(reference, one.member.model) for one in finalists]
-    # The allowance for rounding can tip an ill-conditioned model over the tolerance.
-    chosen, certificate = min(
-        zip(finalists, certificates, strict=True),
-        key=lambda both: (not goal.accepts(both[1].is_met), math.inf in both[1].bound.values()),
-    )
+        coverage = Coverage.of(build_reference(run, wanted), options.sampling, wanted, by_default=True)
+        mode = unstable_mode(coverage.reference.solutions)
+    for remaining in reversed(range(_ROUNDS)):
+        with run.engine.phase("candidates"):
+            search = Search(Selection(coverage.reference, goal, mode), options.projection)
+            finalists, warnings = _finalists(search, train)
+        with run.engine.phase("certificate"):
+            certificates = {one: certify(coverage.reference, one.member.model) for one in finalists}
+            # The allowance for rounding can tip an ill-conditioned model over the tolerance.
+            chosen = min(finalists, key=lambda one: _flaws(goal, certificates[one]))
+            certificate, refined = coverage.deliver(chosen.member.model)
+        if refined is None or not remaining:
+            break
+        with run.engine.phase("reference"):
+            coverage = refined()
+    certificates[chosen] = certificate
     if not goal.accepts_probe_error(chosen.probe_error):
         warnings.append(f"no candidate follows the probe within --rtol; this one's error is {chosen.probe_error:.1e}")
     if mode is not None:
@@ -52,9 +53,26 @@ def certified(run: Run, options: Options, train: Callable[[Search, Probe], list[
         stop_reason=_reason(search, certificate),
         history=chosen.member.history,
         certificate=certificate,
-        candidates=tuple(_summary(one, its, one is chosen) for one, its in zip(finalists, certificates, strict=True)),
+        candidates=tuple(_summary(one, its, one is chosen) for one, its in certificates.items()),
         warnings=tuple(warnings),
+        samples=coverage.reference.run.samples,
     )
+
+
+def _finalists(search: Search, train: Train) -> tuple[list[Candidate], list[str]]:
+    """The best of each family, in the goal's order of preference, and warnings."""
+    goal, linear = search.goal, search.run.fom.is_linear
+    if goal.probe or not linear:
+        search.choose_units()
+    warnings = train(search, goal.probe) if goal.probe else []
+    if not search.finalists:
+        (linear_candidates if linear else nonlinear_candidates)(search)
+    ranked = sorted(search.finalists, key=lambda one: goal.preference(one, linear))
+    return [one for k, one in enumerate(ranked) if all(one.family.name != b.family.name for b in ranked[:k])], warnings
+
+
+def _flaws(goal: Goal, certificate: Certificate) -> tuple[bool, bool]:
+    return not goal.accepts(certificate.is_met), math.inf in certificate.bound.values()
 
 
 def _summary(candidate: Candidate, certificate: Certificate, chosen: bool) -> CandidateSummary:
@@ -64,6 +82,8 @@ def _summary(candidate: Candidate, certificate: Certificate, chosen: bool) -> Ca
 
 
 def _reason(search: Search, certificate: Certificate) -> str:
+    if certificate.failure:
+        return certificate.failure
     if search.goal.accepts(certificate.is_met):
         return search.goal.success(certificate.is_met)
     if math.inf in certificate.remainder.values():
@@ -82,5 +102,7 @@ def _reason(search: Search, certificate: Certificate) -> str:
                 else f"--atol {5 * floor:.0e}"
             )
             return f"{shortfall}: give {wanted}, or move the samples away from the poles"
+    if all((certificate.bound[name] or 0.0) <= (certificate.tolerance[name] or 0.0) for name in certificate.bound):
+        return "the tolerance is not reached: it is missed in a weak channel, or between the samples of H2"
     cause = search.ending or f"no candidate up to order {search.selection.order_limit} meets it"
     return f"the tolerance is not reached: {cause}"

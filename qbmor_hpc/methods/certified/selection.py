@@ -32,7 +32,7 @@ class Selection:
 
     def __init__(self, reference: Reference, goal: Goal, mode: Mode | None) -> None:
         self.run, self.reference, self.goal, self.mode = reference.run, reference, goal, mode
-        self.allowed, fom = goal.tolerance.allowed(reference.scale, reference.remainder), self.run.fom
+        self.allowed, fom = self.run.allowed(reference.scale, reference.remainder), self.run.fom
         self.order_limit = min(goal.order_limit(MAX_ORDER if fom.is_linear else _NONLINEAR_ORDER_LIMIT), fom.n)
         self._grows = functools.cache(
             lambda: transfer.grows(self.run.engine, fom, np.abs(self.run.samples).max() or 1.0)

@@ -1,4 +1,4 @@
-"""H1 at the samples: x(s) and y(s) on the worst channel, which come from the Krylov spaces at no solve."""
+"""H1 at the samples and on the band's grid: x(s) and y(s) on the worst channel, which cost no solve."""
 
 import functools
 from collections.abc import Callable, Iterator
@@ -17,11 +17,13 @@ class H1Evidence(Evidence):
 
     def steps(self, goal: float, novelty: Callable[[Step], float]) -> Iterator[Step]:
         sample, output, a = self._largest() if self._errors is None else self._worst(self._errors)
-        s, solutions = complex(self._run.samples[sample]), self._solutions
+        s, solutions = complex(self._run.points[sample]), self._solutions
         yield Step((s,), functools.partial(solutions.x, sample, a), functools.partial(solutions.y, s, output))
 
     def _worst(self, errors: Slices[Array]) -> Place:
-        peaks = errors.map(peak).map(lambda found, sample: (found[0], (sample, *found[1])), self.function.points)
+        peaks = errors.map(peak).map(
+            lambda found, own: (found[0], (int(own[found[1][0]]), *found[1][1:])), self.function.points
+        )
         return peaks.argmax()[1]
 
     def _largest(self) -> Place:

@@ -50,9 +50,13 @@ class H2Evidence(Evidence):
     def _points(self, pair: Place) -> tuple[complex, ...]:
         return tuple(with_conjugates(self._run.samples)[list(pair[:2])].tolist())
 
+    def _x(self, sample: int, a: int) -> Array:
+        conjugate, point = divmod(sample, len(self._run.samples))
+        return self._solutions.x(point, a, bool(conjugate))
+
     def _states(self, pair: Place) -> list[Step]:
         """x(s1) and x(s2), with y2(s1, s2) and y2(s2, s1)."""
-        (i, j, a, b, output), (s1, s2), x = pair, self._points(pair), self._solutions.x
+        (i, j, a, b, output), (s1, s2), x = pair, self._points(pair), self._x
 
         def step(s: complex, at: int, channel: int, *other: int) -> Step:
             def y2() -> Array:
@@ -65,7 +69,7 @@ class H2Evidence(Evidence):
 
     def _x2(self, pairs: Sequence[Place]) -> list[Step]:
         """x2(s1, s2), with y(s1 + s2), at each pair. The groups solve for them side by side."""
-        x, y = self._solutions.x, self._solutions.y
+        x, y = self._x, self._solutions.y
 
         @functools.cache
         def vectors() -> Sequence[Array]:
@@ -80,6 +84,6 @@ class H2Evidence(Evidence):
 
     def _solved(self, key: tuple[object, ...], problems: Sequence[tuple[complex, Any, Any]]) -> Sequence[Array]:
         run, spaces = self._run, self._solutions.spaces
-        # A vector from narrower spaces may be too inexact for a tighter tolerance.
-        key = (*key, spaces.primal.X.width, spaces.dual.X.width)
+        # A vector from narrower spaces may be too inexact for a tighter tolerance, and a band may add samples.
+        key = (*key, spaces.primal.X.width, spaces.dual.X.width, *[len(run.samples)] * bool(len(run.grid)))
         return run.remembered(key, lambda: Record((), list(map(np.hstack, run.pencil.solve_each(problems))))).blocks

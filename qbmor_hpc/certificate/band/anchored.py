@@ -1,0 +1,70 @@
+"""H1 of a large model anywhere on a line, from the Krylov spaces and the anchors of β."""
+
+from contextlib import closing
+
+import numpy as np
+
+from ..._errors import InputError, PoleError
+from ..._types import Array
+from ...engine import Engine
+from ...system import Operators
+from ..beta import SAFETY, SVD_TOLERANCE
+from ..h1 import approximate_h1
+from ..solutions import Solutions
+from ..spaces import Spaces
+from .intervals import Unproved
+
+_POINTS_IN_A_GAP = 24  # For the planner to choose anchors from.
+_COLLAPSED = 1e-11  # Of the frequency: anchors that reach no further are at a pole.
+
+
+class Anchored:
+    """A `Source`, within the anchors' reach. Rank-local."""
+
+    name = "the model"
+
+    def __init__(self, solutions: Solutions, gain: float) -> None:
+        """`gain` is the largest ‖c‖ ‖b‖ of a channel."""
+        self._solutions, self._gain = solutions, gain
+
+    def at(self, points: Array) -> tuple[Array, Array, Array]:
+        return approximate_h1(self._solutions.moved_to(points))
+
+    def largest(self, centres: Array, radii: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return (self._gain or 1.0) / self._solutions.spaces.betas.lower(centres, radii=radii)
+
+
+def channel_gain(fom: Operators) -> float:
+    """Collective."""
+    return float(fom.layout.norms(fom.Ct).max() * fom.layout.norms(fom.B).max())
+
+
+def close_gaps(spaces: Spaces, shift: float, low: float, high: float, budget: int) -> None:
+    """Add anchors until β has a bound on all of the line, or `budget` of them are spent. Collective."""
+    limit = len(spaces.betas) + budget
+    while len(gaps := spaces.betas.gaps(shift, low, high)):
+        starts, ends = gaps[: max(budget // 8, 1)].T
+        if (narrow := spaces.betas.radius(shift + 1j * starts) < _COLLAPSED * starts).any():
+            raise Unproved(starts[narrow][0], "the model has a pole, to working precision", is_pole=True)
+        if len(spaces.betas) >= limit:
+            raise Unproved(starts[0], f"β needs more than {budget:,} further anchors")
+        even = np.linspace(starts, ends, _POINTS_IN_A_GAP)
+        graded = np.geomspace(
+            np.where(starts > 0, starts, ends / 1e3).clip(1e-300), ends.clip(1e-300), _POINTS_IN_A_GAP
+        )
+        try:
+            spaces.cover(shift + 1j * np.unique([even, graded]))
+        except PoleError as error:
+            raise Unproved(abs(error.point.imag), "the model has a pole, to working precision", is_pole=True) from None
+
+
+def sparse_tail(engine: Engine, fom: Operators) -> tuple[float, float] | None:
+    """As `Modal.tail`, from β(s) ≥ |s| σ_min(E) - ‖A‖. Collective."""
+    ones = np.ones(fom.layout.size)
+    try:
+        with closing(engine.pencil(fom.E, 0.0 * fom.E, 1.0, (ones, ones))) as pencil:
+            (inverse,) = pencil.scan([1.0], lambda solver: solver.inverse_norm(SVD_TOLERANCE) / SAFETY)
+    except InputError:
+        return None
+    return channel_gain(fom) * inverse, fom.A.norm() * inverse

@@ -1,0 +1,163 @@
+"""Extending a reference from its samples to a whole band. Collective."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from .._types import Array
+from ..system import Band
+from .band import (
+    TRUNCATION,
+    Anchored,
+    Cover,
+    Modal,
+    Source,
+    Unproved,
+    channel_gain,
+    close_gaps,
+    intervals,
+    sparse_tail,
+    tail_start,
+)
+from .h1 import approximate_h1
+from .reference import Reference, refine
+from .run import Run
+from .samples import Sampling, all_sums, spread
+from .tolerance import Tolerance
+
+_LARGEST_DENSE = 1_500  # Unknowns: the eigenvectors then take some seconds.
+_FEW_ANCHORS = 25  # A model that took more for its samples is lightly damped, and needs an anchor a resonance.
+_ANCHORS = {True: 20_000, False: 600}  # By whether the user asked for the band, or would rather have an answer.
+_PER_DECADE = 16  # Twice the samples' density: a smooth error then peaks within 2% of the grid's largest.
+_LARGEST_GRID = 3_000  # Each model that is tried is measured on all of it.
+_TOO_COARSE = 0.1  # Of the tolerance: interpolation triples a remainder, and most of the room is then gone.
+
+
+def with_band(reference: Reference, asked: Sampling, wanted: Tolerance) -> Reference:
+    """Raises `Unproved`. What the user left open gives way to a pole on the line: the lower end 0, and the axis."""
+    samples = reference.run.samples
+    sizes = np.abs(samples.imag if samples.imag.any() else samples)
+    low, high = asked.band or (0.0, float(sizes.max()))
+    band = Band(float(low), None if high == math.inf else float(high), float(asked.shift or 0.0))
+    while True:
+        try:
+            return _covering(reference, band, wanted, asked.cover == "band")
+        except Unproved as failure:
+            if asked.band is None and band.low == 0 < sizes.min() and failure.frequency < sizes.min():
+                band = replace(band, low=float(sizes.min()))
+            elif (
+                failure.is_pole
+                and failure.frequency > 0
+                and asked.shift is None
+                and band.shift == 0 < samples.real.min()
+            ):
+                band = replace(band, low=float(low), shift=float(samples.real.min()))
+            else:
+                raise
+
+
+def with_points(reference: Reference, wanted: Tolerance, grid: Array, samples: Array) -> Reference:
+    """With more points on the band's grid, and more samples for H2."""
+    old, spaces, cover = reference.run, reference.solutions.spaces, reference.cover
+    assert cover is not None
+    run = replace(old, samples=np.concatenate([old.samples, samples]), grid=np.concatenate([old.grid, grid]))
+    modal = cover.source if isinstance(cover.source, Modal) else None
+    if modal is not None and len(grid) > run.fom.n:
+        spaces.fill()
+    spaces.include(
+        np.concatenate([grid, samples]), np.concatenate([samples, all_sums(run.samples)]) if len(samples) else samples
+    )
+    new = refine(run, spaces, wanted, reference.accuracy, modal, None if len(samples) else reference.h2)
+    source = modal or Anchored(new.solutions, channel_gain(spaces.fom))
+    return replace(new, units=reference.units, cover=replace(cover, source=source))
+
+
+def _covering(reference: Reference, band: Band, wanted: Tolerance, insists: bool) -> Reference:
+    run, spaces = reference.run, reference.solutions.spaces
+    ways: list[Callable[..., tuple[Cover, Array]]] = [functools.partial(_by_anchors, budget=_ANCHORS[insists])]
+    if run.fom.n <= _LARGEST_DENSE:
+        ways.insert(0 if len(spaces.betas) > _FEW_ANCHORS or run.fom.n <= 100 else 1, _by_eigenvectors)
+    for way in ways:
+        try:
+            cover, peaks = way(reference, band)
+            grid = run.engine.agreed(functools.partial(_grid, run, cover, peaks))
+            if isinstance(cover.source, Modal):
+                _require_accuracy(reference, grid, cover.source, 0.01)
+            extended = with_points(replace(reference, cover=cover), wanted, grid, grid[:0])
+            assert extended.cover is not None
+            _require_accuracy(extended, grid, extended.cover.source, _TOO_COARSE)
+            return extended
+        except Unproved as failure:
+            if failure.is_pole or way is ways[-1]:
+                raise
+    raise AssertionError
+
+
+def _by_anchors(reference: Reference, band: Band, budget: int) -> tuple[Cover, Array]:
+    run, spaces = reference.run, reference.solutions.spaces
+    top, beyond = _top(reference, band, lambda: sparse_tail(run.engine, spaces.fom))
+    close_gaps(spaces, band.shift, band.low, top, budget)
+    return Cover(band, Anchored(reference.solutions, channel_gain(spaces.fom)), top, run.fom.D, beyond), np.zeros(0)
+
+
+def _by_eigenvectors(reference: Reference, band: Band) -> tuple[Cover, Array]:
+    run, fom = reference.run, reference.solutions.spaces.fom
+    E, A, B, Ct = map(fom.layout.gather, (fom.E.rows().toarray(), fom.A.rows().toarray(), fom.B, fom.Ct))
+    modal = run.engine.agreed(lambda: Modal("the model", E, A, B, Ct.T, fom.D, run.centre))
+    top, beyond = _top(reference, band, modal.tail)
+    poles = modal.poles()
+    return Cover(band, modal, top, fom.D, beyond), poles.imag[np.abs(poles.real - band.shift) < poles.imag]
+
+
+def _top(reference: Reference, band: Band, tail: Callable[[], tuple[float, float] | None]) -> tuple[float, float]:
+    """Where the intervals end, and how far H1 is from D past that."""
+    if band.high is not None:
+        return band.high, 0.0
+    if (found := tail()) is None:
+        reason = "E is singular to working precision, so nothing bounds H1 towards infinity; give --band a finite end"
+        raise Unproved(math.inf, reason)
+    error = TRUNCATION * least_tolerance(reference)
+    return max(tail_start(found, error), band.low), error
+
+
+def least_tolerance(reference: Reference) -> float:
+    """Of any channel of H1, or where that is below the remainder, the remainder."""
+    h1 = reference.h1
+    return float(np.maximum(reference.run.tolerance.at(h1.sizes), h1.remainders).min().clip(1e-300))
+
+
+def _grid(run: Run, cover: Cover, peaks: Array) -> Array:
+    """Two points in each interval of the full model, its resonances, and enough for a smooth error."""
+    band, sizes = cover.band, np.abs(run.samples[run.samples != 0]) if run.samples.any() else np.ones(1)
+    try:
+        centres, halves, _ = intervals([cover.source], band.shift, band.low, cover.top)
+    except Unproved as failure:
+        is_blurred = isinstance(cover.source, Modal) and not cover.source.is_sharp(band.shift + 1j * failure.frequency)
+        raise Unproved(failure.frequency, "rounding hides the model's poles") if is_blurred else failure from None
+    start, end = (
+        max(band.low, min(sizes.min(), cover.top) / 3, 1e-300),
+        max(min(cover.top, 100 * sizes.max()), band.low, 1e-300),
+    )
+    smooth = np.geomspace(start, end, math.ceil(_PER_DECADE * abs(math.log10(end / start))) + 1)
+    inner = spread(np.concatenate([centres - halves / 2, centres + halves / 2]), _LARGEST_GRID)
+    frequencies = np.unique(np.concatenate([[band.low, cover.top], smooth, inner, peaks]).clip(band.low, cover.top))
+    return band.shift + 1j * frequencies
+
+
+def _require_accuracy(reference: Reference, grid: Array, source: Source, share: float) -> None:
+    """On the band, the remainder must be within a `share` of the tolerance, or little worse than at the samples."""
+    h1, run = reference.h1, reference.run
+
+    def check() -> None:
+        values, remainders, _ = source.at(grid)
+        remainders = (remainders * h1.weights).max(axis=(1, 2))
+        at_samples = (approximate_h1(reference.solutions.moved_to(run.samples))[1] * h1.weights).max()
+        limit = max(share * run.tolerance.at(np.nanmax(np.abs(values), initial=h1.scale)), 30 * share * at_samples)
+        if not remainders.max() <= limit:
+            reason = f"rounding leaves H1 uncertain by {remainders.max():.1e}"
+            raise Unproved(grid[remainders.argmax()].imag, reason)
+
+    run.engine.agreed(check)

@@ -1,0 +1,92 @@
+"""What only the delivered model gets: the proof on the band, and the search between the samples. Collective."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._types import Array
+from ..system import DenseModel, PerFunction
+from .band import Proof, Unproved, prove
+from .between import Found, h1_between, h2_between
+from .bound import Certificate, certify
+from .coverage import least_tolerance, with_band, with_points
+from .reference import Reference
+from .response import Response
+from .run import Progress
+from .samples import Sampling
+from .tolerance import Tolerance
+
+_CLEARLY_ABOVE = 1.2  # Times the largest error on the grid: such a peak lies between its points.
+_ADDED = 200  # Points of the grid, a round.
+
+
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    """A reference, on a band if that was asked for and could be had. Otherwise `failure` says why not."""
+
+    reference: Reference
+    asked: Sampling
+    wanted: Tolerance
+    failure: Unproved | None = None
+
+    @classmethod
+    def of(cls, reference: Reference, asked: Sampling, wanted: Tolerance, by_default: bool) -> Coverage:
+        """`by_default` is whether the method covers a band unless told otherwise."""
+        try:
+            return cls(
+                with_band(reference, asked, wanted) if asked.wants_band(by_default) else reference, asked, wanted
+            )
+        except Unproved as failure:
+            return cls(reference, asked, wanted, failure)
+
+    def deliver(self, model: DenseModel) -> tuple[Certificate, Callable[[], Coverage] | None]:
+        """The model's whole certificate and, if the tables missed an error, a way to a reference that sees it."""
+        reference, run, cover = self.reference, self.reference.run, self.reference.cover
+        proof, failure, frequencies = None, self.failure, np.zeros(0)
+        if cover is not None:
+            run.notify(Progress("certificate", f"order {model.order}, {cover.band}"))
+            try:
+                proof = prove(run, cover, Response(run, model), reference.h1.weights, least_tolerance(reference))
+                frequencies = self._missed(proof, reference.errors(model)[0], run.tolerance.at(reference.scale)[0])
+            except Unproved as error:
+                failure, frequencies = error, np.array([error.frequency] * error.is_pole)
+        h1 = Found() if proof else h1_between(reference, model, self.asked.shift or 0.0)
+        h2 = Found() if reference.h2 is None else h2_between(reference, model, reference.h2)
+        certificate = certify(reference, model, proof)
+        samples = h2.missed if (certificate.bound.h2 or 0.0) <= (certificate.tolerance.h2 or 0.0) else h2.missed[:0]
+        certificate = replace(
+            certificate,
+            band=cover.band if cover and proof else None,
+            between=PerFunction(h1.error, h2.error),
+            is_met=certificate.is_met and not (cover and len(samples)),
+        )
+        certificate = self._with_caveats(certificate, failure, {"h1": h1, "h2": h2})
+        if cover is None or not (len(frequencies) or len(samples)):
+            return certificate, None
+        grid = cover.band.shift + 1j * frequencies.clip(cover.band.low, cover.top)
+        return certificate, lambda: replace(self, reference=with_points(reference, self.wanted, grid, samples))
+
+    def _missed(self, proof: Proof, on_grid: float, tolerance: float) -> Array:
+        limit = 0.98 * tolerance - proof.remainders.max() if on_grid <= tolerance else _CLEARLY_ABOVE * on_grid
+        worst = np.argsort(-proof.peaks, kind="stable")[:_ADDED]
+        return proof.frequencies[worst[proof.peaks[worst] > max(limit, 1.001 * on_grid)]]
+
+    def _with_caveats(self, certificate: Certificate, failure: Unproved | None, found: dict[str, Found]) -> Certificate:
+        warnings, band = list(certificate.warnings), certificate.band
+        if failure is not None and self.asked.cover == "band":
+            missing = replace(certificate.bound, h1=math.inf)
+            certificate = replace(certificate, bound=missing, is_met=False, failure=f"no bound on the band: {failure}")
+        elif failure is not None:
+            warnings.append(f"the bound covers the samples only, because the band cannot be proved: {failure}")
+        if band is not None and band.shift and self.asked.shift is None:
+            warnings.append(f"the model has a pole on the axis, so the bound holds beside it, at {band}")
+        for name, one in found.items():
+            if one.is_above and (one.error or 0.0) > (certificate.bound[name] or 0.0):
+                remedy = "give more --samples" if name == "h2" or failure else "give --cover band"
+                excess = f"the error of {name.upper()} reaches {one.error:.2e}, which is above the tolerance"
+                warnings.append(f"between the samples, {excess}; {remedy}")
+        return replace(certificate, warnings=tuple(warnings))
