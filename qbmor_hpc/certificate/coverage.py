@@ -22,7 +22,6 @@ from .band import (
     sparse_tail,
     tail_start,
 )
-from .h1 import approximate_h1
 from .reference import Reference, refine
 from .run import Run
 from .samples import Sampling, all_sums, spread
@@ -30,6 +29,7 @@ from .tolerance import Tolerance
 
 _LARGEST_DENSE = 1_500  # Unknowns: the eigenvectors then take some seconds.
 _FEW_ANCHORS = 25  # A model that took more for its samples is lightly damped, and needs an anchor a resonance.
+_FITS = 2_000  # A proof's fits in the Krylov spaces, by the work of an eigenvalue problem of the same size.
 _ANCHORS = {True: 20_000, False: 600}  # By whether the user asked for the band, or would rather have an answer.
 _PER_DECADE = 16  # Twice the samples' density: a smooth error then peaks within 2% of the grid's largest.
 _LARGEST_GRID = 3_000  # Each model that is tried is measured on all of it.
@@ -67,33 +67,38 @@ def with_points(reference: Reference, wanted: Tolerance, grid: Array, samples: A
     modal = cover.source if isinstance(cover.source, Modal) else None
     if modal is not None and len(grid) > run.fom.n:
         spaces.fill()
-    spaces.include(
-        np.concatenate([grid, samples]), np.concatenate([samples, all_sums(run.samples)]) if len(samples) else samples
-    )
+    sums = np.concatenate([samples, all_sums(run.samples)]) if len(samples) else samples
+    spaces.include(np.concatenate([grid if spaces.primal.X.width < run.fom.n else grid[:0], samples]), sums)
     new = refine(run, spaces, wanted, reference.accuracy, modal, None if len(samples) else reference.h2)
     source = modal or Anchored(new.solutions, channel_gain(spaces.fom))
     return replace(new, units=reference.units, cover=replace(cover, source=source))
 
 
 def _covering(reference: Reference, band: Band, wanted: Tolerance, insists: bool) -> Reference:
-    run, spaces = reference.run, reference.solutions.spaces
-    ways: list[Callable[..., tuple[Cover, Array]]] = [functools.partial(_by_anchors, budget=_ANCHORS[insists])]
-    if run.fom.n <= _LARGEST_DENSE:
-        ways.insert(0 if len(spaces.betas) > _FEW_ANCHORS or run.fom.n <= 100 else 1, _by_eigenvectors)
-    for way in ways:
-        try:
-            cover, peaks = way(reference, band)
-            grid = run.engine.agreed(functools.partial(_grid, run, cover, peaks))
-            if isinstance(cover.source, Modal):
-                _require_accuracy(reference, grid, cover.source, 0.01)
-            extended = with_points(replace(reference, cover=cover), wanted, grid, grid[:0])
-            assert extended.cover is not None
-            _require_accuracy(extended, grid, extended.cover.source, _TOO_COARSE)
-            return extended
-        except Unproved as failure:
-            if failure.is_pole or way is ways[-1]:
-                raise
-    raise AssertionError
+    """By the cheaper of the two ways and, unless that meets a pole, by the other."""
+    run, spaces, n = reference.run, reference.solutions.spaces, reference.run.fom.n
+
+    def by(way: Callable[[Reference, Band], tuple[Cover, Array]], share: float) -> Reference:
+        cover, peaks = way(reference, band)
+        grid = run.engine.agreed(functools.partial(_grid, run, cover, peaks))
+        if isinstance(cover.source, Modal):
+            _require_accuracy(reference, grid, cover.source, share)
+        extended = with_points(replace(reference, cover=cover), wanted, grid, grid[:0])
+        if extended.cover and extended.h1.remainder > share * run.tolerance.at(extended.h1.sizes).max():
+            _require_accuracy(reference, grid, extended.cover.source, share)
+        return extended
+
+    first, second = functools.partial(_by_anchors, budget=_ANCHORS[insists]), _by_eigenvectors
+    if n > _LARGEST_DENSE:
+        return by(first, _TOO_COARSE)
+    fits = spaces.primal.X.width**2 * run.fom.m + spaces.dual.X.width**2 * run.fom.p
+    is_dense = len(spaces.betas) > _FEW_ANCHORS or n**3 < _FITS * fits
+    try:
+        return by(second, _TOO_COARSE / 10) if is_dense else by(first, _TOO_COARSE)
+    except Unproved as failure:
+        if failure.is_pole:
+            raise
+    return by(first if is_dense else second, _TOO_COARSE)
 
 
 def _by_anchors(reference: Reference, band: Band, budget: int) -> tuple[Cover, Array]:
@@ -154,8 +159,7 @@ def _require_accuracy(reference: Reference, grid: Array, source: Source, share: 
     def check() -> None:
         values, remainders, _ = source.at(grid)
         remainders = (remainders * h1.weights).max(axis=(1, 2))
-        at_samples = (approximate_h1(reference.solutions.moved_to(run.samples))[1] * h1.weights).max()
-        limit = max(share * run.tolerance.at(np.nanmax(np.abs(values), initial=h1.scale)), 30 * share * at_samples)
+        limit = max(share * run.tolerance.at(np.nanmax(np.abs(values), initial=h1.scale)), 30 * share * h1.remainder)
         if not remainders.max() <= limit:
             reason = f"rounding leaves H1 uncertain by {remainders.max():.1e}"
             raise Unproved(grid[remainders.argmax()].imag, reason)

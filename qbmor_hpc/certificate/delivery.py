@@ -29,6 +29,7 @@ class Coverage:
     """A reference, on a band if that was asked for and could be had. Otherwise `failure` says why not."""
 
     reference: Reference
+    at_samples: Reference
     asked: Sampling
     wanted: Tolerance
     failure: Unproved | None = None
@@ -37,11 +38,10 @@ class Coverage:
     def of(cls, reference: Reference, asked: Sampling, wanted: Tolerance, by_default: bool) -> Coverage:
         """`by_default` is whether the method covers a band unless told otherwise."""
         try:
-            return cls(
-                with_band(reference, asked, wanted) if asked.wants_band(by_default) else reference, asked, wanted
-            )
+            covering = with_band(reference, asked, wanted) if asked.wants_band(by_default) else reference
         except Unproved as failure:
-            return cls(reference, asked, wanted, failure)
+            return cls(reference, reference, asked, wanted, failure)
+        return cls(covering, reference, asked, wanted)
 
     def deliver(self, model: DenseModel) -> tuple[Certificate, Callable[[], Coverage] | None]:
         """The model's whole certificate and, if the tables missed an error, a way to a reference that sees it."""

@@ -145,7 +145,8 @@ def linear_candidates(search: Search) -> None:
             part = left_part(search.reference, family.member(size), edge, selection.allowed[0])
             if part is not None and (balanced := search.balanced(part, 1.5 * edge)) is not None:
                 search.enter(balanced)
-    if search.projection != "two-sided":
+    # Untrimmed, a one-sided model is no match for a balanced one.
+    if search.projection != "two-sided" and (search.worth_growing_to(slack=1.0) or 0) <= _LARGEST_TRIMMED:
         search.one_sided(ONE_SIDED, search.worth_growing_to(slack=1.0))
         if search.smallest(sound=True) is None and search.other_units is not None:
             search.units = search.other_units

@@ -30,9 +30,9 @@ def certified(run: Run, options: Options, train: Train) -> Outcome:
             search = Search(Selection(coverage.reference, goal, mode), options.projection)
             finalists, warnings = _finalists(search, train)
         with run.engine.phase("certificate"):
-            certificates = {one: certify(coverage.reference, one.member.model) for one in finalists}
+            certificates = {one: certify(coverage.at_samples, one.member.model) for one in finalists}
             # The allowance for rounding can tip an ill-conditioned model over the tolerance.
-            chosen = min(finalists, key=lambda one: _flaws(goal, certificates[one]))
+            chosen = min(finalists, key=lambda one: _flaws(goal, one, certificates[one]))
             certificate, refined = coverage.deliver(chosen.member.model)
         if refined is None or not remaining:
             break
@@ -71,14 +71,15 @@ def _finalists(search: Search, train: Train) -> tuple[list[Candidate], list[str]
     return [one for k, one in enumerate(ranked) if all(one.family.name != b.family.name for b in ranked[:k])], warnings
 
 
-def _flaws(goal: Goal, certificate: Certificate) -> tuple[bool, bool]:
-    return not goal.accepts(certificate.is_met), math.inf in certificate.bound.values()
+def _flaws(goal: Goal, candidate: Candidate, certificate: Certificate) -> tuple[bool, bool]:
+    return not goal.accepts(certificate.is_met and candidate.meets_tolerance), math.inf in certificate.bound.values()
 
 
 def _summary(candidate: Candidate, certificate: Certificate, chosen: bool) -> CandidateSummary:
     name, stable = candidate.family.name, stability(candidate.member.model)[1]
     error = None if candidate.probe_error == math.inf else candidate.probe_error
-    return CandidateSummary(name, candidate.order, certificate.bound, certificate.is_met, stable, error, chosen)
+    met = certificate.is_met and (chosen or candidate.meets_tolerance)
+    return CandidateSummary(name, candidate.order, certificate.bound, met, stable, error, chosen)
 
 
 def _reason(search: Search, certificate: Certificate) -> str:

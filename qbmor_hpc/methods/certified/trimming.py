@@ -16,7 +16,6 @@ from .pod import compact, principal_components
 
 _SAMPLES_FOR_PAIRS = 14  # About 200 pairs stand for the thousands.
 _MOST_ENTRIES = 2**23  # Of x2 at those pairs: a sweep then takes seconds.
-_GRID_POINTS = 400  # Of a band's grid.
 _SWEEPS = 12  # Enough for a weight to move by over three decades.
 _POWER = 0.3  # Of the error in a weight: Lawson's step, damped.
 
@@ -38,10 +37,7 @@ class Trimmer:
         ]
         self._parent, self._centre = parent, run.centre
         some = spread(run.samples, _SAMPLES_FOR_PAIRS) if len(allowed) == 2 else run.samples[:0]
-        self._points, self._pairs = (
-            np.concatenate([some, run.samples, spread(run.grid, _GRID_POINTS)]),
-            [pairs_with(some, i) for i in range(len(some))],
-        )
+        self._points, self._pairs = np.concatenate([some, run.samples]), [pairs_with(some, i) for i in range(len(some))]
         self._first = np.concatenate(
             [np.zeros(0, dtype=int), *(np.full(len(pairs.sums), pairs.i) for pairs in self._pairs)]
         )
