@@ -15,7 +15,7 @@ from ..._errors import BlowUpError, SolverError
 from ..._types import Array
 from ...certificate import Progress, Run
 from ...system import DenseModel
-from ...transient import Signal, dense_outputs, integrate_dense
+from ...transient import Signal, dense_outputs, integrate_dense, transient_error
 from ..certified import Greedy, Projection
 
 _TIMES, _RESIDUAL_TIMES = 400, 80  # `simulate`'s default steps; a residual costs a full-size product each.
@@ -60,11 +60,8 @@ def simulate(model: DenseModel, signals: Sequence[Signal], times: Array) -> Traj
 
 
 def distance(one: Trajectory | float, exact: Trajectory) -> float:
-    """The largest error of an output relative to its own peak; an output that all but rests counts by the others'."""
-    if not isinstance(one, Trajectory):
-        return np.inf
-    peaks = np.abs(exact.outputs).max(axis=0)
-    return float((np.abs(one.outputs - exact.outputs).max(axis=0) / peaks.clip(max(1e-2 * peaks.max(), 1e-300))).max())
+    """The transient error. A trajectory's outputs leave y0 out, so they rest at 0."""
+    return transient_error(one.outputs, exact.outputs, 0.0) if isinstance(one, Trajectory) else np.inf
 
 
 def rich_model(run: Run, greedy: Greedy, signals: Sequence[Signal], t_end: float) -> RichModel:

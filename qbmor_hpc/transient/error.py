@@ -1,0 +1,31 @@
+"""The transient error: how far a response is from the exact one, relative to how far the exact one moves."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._types import Array
+
+_STILL = 1e-12  # Of the largest swing: an output that is zero by symmetry moves this much by rounding.
+_LAST_DIGITS = 8 * np.finfo(float).eps  # Of its own value: what a few sums leave in a constant output.
+
+
+def swings(exact: Array, rest: Array | float) -> Array:
+    """Each output's largest distance from `rest`, its value at the start with no input.
+
+    `exact` is [time, output], or [input, time, output]. An output that never moves takes the largest of the others.
+    """
+    swing = np.abs(exact - rest).reshape(-1, exact.shape[-1]).max(axis=0)
+    swing = np.where(swing > _LAST_DIGITS * np.abs(rest), swing, 0.0)
+    return np.where(swing > _STILL * swing.max(), swing, swing.max())
+
+
+def relative_errors(response: Array, exact: Array, rest: Array | float) -> Array:
+    """|y - ŷ| over each output's swing. Where no output moves, any error beyond the last digits is infinite."""
+    miss, swing = np.abs(response - exact), swings(exact, rest)
+    return miss / swing if swing.any() else np.where(miss > _LAST_DIGITS * np.abs(rest), np.inf, 0.0)
+
+
+def transient_error(response: Array, exact: Array, rest: Array | float) -> float:
+    """The largest of the `relative_errors`."""
+    return float(relative_errors(response, exact, rest).max())
