@@ -6,7 +6,7 @@ import errno
 import os
 import secrets
 import stat
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -34,15 +34,21 @@ def write_atomically(path: Path, write: Writer) -> None:
     write_together({path: write})
 
 
-def write_together(files: Mapping[Path, Writer]) -> None:
-    """Write every file before the first one takes its name, so that a failure leaves an earlier set as it was."""
+def write_together(files: Mapping[Path, Writer], obsolete: Sequence[Path] = ()) -> None:
+    """Write every file before the first one takes its name, so that a failure leaves an earlier set as it was.
+
+    The `obsolete` files of that set go in between.
+    """
     pending: dict[Path, Path] = {}
     try:
         for path, write in files.items():
-            with _explained(path):
+            with explained(path):
                 _stage(Path(path), write, pending)
+        for path in obsolete:
+            with explained(path):
+                path.unlink(missing_ok=True)
         for temporary, target in pending.items():
-            with _explained(target):
+            with explained(target):
                 os.replace(temporary, target)
     finally:
         for temporary in pending:
@@ -50,9 +56,16 @@ def write_together(files: Mapping[Path, Writer]) -> None:
                 temporary.unlink()
 
 
+def output_path(out: str | os.PathLike[str]) -> Path:
+    """`Path` would take an empty name, as an unset variable of the shell leaves it, for the current folder."""
+    if not os.fspath(out):
+        raise InputError("--out is empty; give a name, or . for the current folder")
+    return Path(out)
+
+
 def require_writable_folder(path: Path) -> None:
     """Refuse a folder that can be neither written to nor made. Creates nothing."""
-    with _explained(path):
+    with explained(path):
         folder = Path(path).absolute()
         nearest = next(place for place in (folder, *folder.parents) if place.exists() or place.is_symlink())
         if not nearest.is_dir():
@@ -82,7 +95,8 @@ def _stage(path: Path, write: Writer, pending: dict[Path, Path]) -> None:
 
 
 @contextmanager
-def _explained(path: Path) -> Iterator[None]:
+def explained(path: Path) -> Iterator[None]:
+    """Turn a failure to write `path` into one message."""
     try:
         yield
     except OSError as error:

@@ -29,6 +29,10 @@ _INDEX = "index.json"
 _AFRESH = "run without --resume to start afresh, or choose another --out"
 
 
+class ForeignCheckpointError(InputError):
+    """A sound checkpoint of another model or other samples."""
+
+
 class Checkpoint:
     """A `reduction.run.Journal`. Without `resume`, an earlier checkpoint goes when the first record is kept."""
 
@@ -155,7 +159,7 @@ class Checkpoint:
             }
 
     def _foreign(self, what: str) -> InputError:
-        return InputError(f"the checkpoint {self._folder} is of {what}; {_AFRESH}")
+        return ForeignCheckpointError(f"the checkpoint {self._folder} is of {what}; {_AFRESH}")
 
 
 def _request(asked: Sampling) -> list[Any] | None:

@@ -15,11 +15,12 @@ import numpy as np
 
 from ...system import Report
 from ..reading import reading
-from .rom_file import require_known_version
+from .version import require_known_version
 
 
-def write_report(stream: BinaryIO, report: Report) -> None:
-    write_json(stream, {"format_version": report.format_version, **to_json(report)})
+def write_report(stream: BinaryIO, report: Report, digest: str | None = None) -> None:
+    """`digest` is that of the model which the report is of."""
+    write_json(stream, {"format_version": report.format_version, "digest": digest, **to_json(report)})
 
 
 def write_json(stream: BinaryIO, value: Any) -> None:
@@ -42,11 +43,15 @@ def to_json(value: Any) -> Any:
 
 
 def read_report(path: Path) -> Report:
-    """Keys that this release does not know are passed over, and optional ones may be absent."""
     with reading(path):
-        content = json.loads(Path(path).read_bytes())
-        require_known_version(content.get("format_version"), path)
-        return _from_json(Report, content)
+        return parse_report(Path(path).read_bytes(), path)[0]
+
+
+def parse_report(text: str | bytes, path: Path) -> tuple[Report, str | None]:
+    """With its model's digest. Keys that this release does not know are passed over, and optional ones may lack."""
+    content = json.loads(text)
+    require_known_version(content.get("format_version"), path)
+    return _from_json(Report, content), content.get("digest")
 
 
 def _from_json(kind: Any, value: Any) -> Any:

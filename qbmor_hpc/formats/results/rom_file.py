@@ -1,27 +1,34 @@
-"""`rom.npz`: a reduced model as dense arrays. Rank-local."""
+"""`rom.npz`: a reduced model as dense arrays, with its report. Rank-local."""
 
 from __future__ import annotations
 
+import io
 import zipfile
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from ..._errors import InputError
 from ..._limits import MAX_CHANNELS, MAX_ORDER, require_at_most
 from ..._types import Array
-from ...system import DenseModel
+from ...system import DenseModel, Report
 from ..containers import npz_names, read_member, write_npz
+from .digest import digest
+from .report_file import write_report
+from .version import FORMAT_VERSION, require_known_version
 
-FORMAT_VERSION = 1
 # The axes of each matrix: r is the order, m the inputs and p the outputs, and q is r².
 _AXES = {"A": "rr", "B": "rm", "C": "pr", "E": "rr", "N": "mrr", "Q": "rq", "D": "pm", "y0": "p"}
 
 
-def write_rom(stream: BinaryIO, model: DenseModel) -> None:
-    matrices = {name: np.asarray(getattr(model, name), dtype=np.float64) for name in _AXES}
-    write_npz(stream, {"format_version": FORMAT_VERSION, **matrices, "constant_input": bool(model.constant_input)})
+def write_rom(stream: BinaryIO, model: DenseModel, report: Report | None = None) -> None:
+    arrays: dict[str, Any] = {name: np.asarray(getattr(model, name), dtype=np.float64) for name in _AXES}
+    arrays |= {"constant_input": bool(model.constant_input), "digest": digest(model)}
+    if report is not None:
+        write_report(text := io.BytesIO(), report, arrays["digest"])
+        arrays["report"] = text.getvalue().decode()
+    write_npz(stream, {"format_version": FORMAT_VERSION, **arrays})
 
 
 def is_rom(path: Path) -> bool:
@@ -47,16 +54,6 @@ def read_rom(path: Path) -> DenseModel:
     if constant.size != 1 or constant.dtype.kind not in "biuf":
         raise InputError(f"constant_input in {path} must be one true or false value; write the file again")
     return DenseModel(**matrices, constant_input=bool(constant.item()))
-
-
-def require_known_version(version: object, path: Path) -> None:
-    if isinstance(version, int | float) and version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, from a newer qbmor; this one reads version {FORMAT_VERSION}, "
-            "so upgrade qbmor_hpc"
-        )
-    if version != FORMAT_VERSION:
-        raise InputError(f"{path} has no valid format_version; write the file again")
 
 
 def _matrix(path: Path, name: str) -> Array:
