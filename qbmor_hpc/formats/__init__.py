@@ -1,8 +1,22 @@
 """Reading and writing files."""
 
-from .atomic import require_writable_folder, write_atomically, write_together
+from .atomic import output_path, require_writable_folder, write_atomically, write_together
 from .containers import write_mat
+from .lock import locked
 from .models import FORMATS, Target, named_matrices, of_reduced_model, read_model, read_variables, variable_names
 from .reading import reading
-from .results import Checkpoint, is_rom, read_report, read_rom, write_json, write_result, write_rom
+from .results import (
+    Checkpoint,
+    ForeignCheckpointError,
+    digest,
+    holds_another_model,
+    is_rom,
+    read_report,
+    read_rom,
+    reports_of,
+    resumable,
+    write_json,
+    write_result,
+    write_rom,
+)
 from .tables import read_samples, read_signal
