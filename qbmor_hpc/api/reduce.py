@@ -83,7 +83,7 @@ def reduce(
     options = Options(goal, method, projection, first, pairs, certify and not no_certify)
     if resume and out is None:
         raise InputError("resume=True needs out=, the folder that holds the checkpoint")
-    destination = None if out is None else Destination(Path(out), resume)
+    destination = None if out is None else Destination.of(out, resume)
     sampling = _sampling(band, samples, shift, sample_file, model.comm)
     return run_job(model, sampling, options, destination, save_basis, quiet)
 

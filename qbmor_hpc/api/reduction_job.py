@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import math
+import os
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from dataclasses import dataclass, fields
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._errors import SolverError
+from .._errors import QbmorError, SolverError
 from ..certificate import NoJournal, Progress, Run, Samples, Sampling, choose_samples
-from ..engine import Comm, Engine, peak_memory_mb, stop_if_signalled, versions
-from ..formats import Checkpoint, require_writable_folder, write_result
+from ..engine import Comm, Engine, Pencil, peak_memory_mb, stop_if_signalled, versions
+from ..formats import Checkpoint, ForeignCheckpointError, locked, output_path, resumable, write_result
 from ..methods import Options, Outcome, run_method
 from ..report import ProgressPrinter
 from ..system import DenseModel, Operators, Report, fingerprint, stability, typical_frequency
@@ -27,32 +28,73 @@ class Destination:
     folder: Path
     resume: bool
 
+    @classmethod
+    def of(cls, out: str | os.PathLike[str], resume: bool) -> Destination:
+        return cls(output_path(out), resume)
+
 
 def run_job(
     fom: Operators, sampling: Sampling, options: Options, out: Destination | None, save_basis: bool, quiet: bool
 ) -> ReducedModel:
-    began, comm, checkpoint = time.perf_counter(), fom.comm, None
-    if out is not None:
-        comm.on_root(lambda: require_writable_folder(out.folder))
-        checkpoint = Checkpoint(out.folder / "checkpoint", fom.layout, out.resume)
-    with fom.open_engine() as engine, _notifier(comm, quiet) as notify:
-        with engine.phase("setup"):
-            samples = (checkpoint and checkpoint.samples(sampling)) or choose_samples(fom, engine, sampling)
-            pencil = engine.pencil(fom.E, fom.A, typical_frequency(samples.points))
+    began, comm = time.perf_counter(), fom.comm
+    with ExitStack() as folder:
+        if out is not None:
+            fom = replace(fom, warnings=fom.warnings + folder.enter_context(locked(out.folder, comm)))
+        with fom.open_engine() as engine, _notifier(comm, quiet) as notify:
+            with engine.phase("setup"):
+                samples, pencil, checkpoint = _set_up(fom, engine, sampling, out)
             if checkpoint is not None:
-                checkpoint.belongs_to(sampling, samples, lambda: fingerprint(fom, pencil))
-        notify(Progress("samples", samples.description))
-        outcome = run_method(Run(fom, engine, pencil, samples.points, checkpoint or NoJournal(), notify), options)
-        if comm.any(not all(np.isfinite(matrix).all() for matrix in (outcome.model.E, outcome.model.A))):
-            raise SolverError("the projection overflowed; rescale the model's matrices")
-        V, W = outcome.bases() if save_basis else (None, None)
-        resumed = checkpoint is not None and checkpoint.resumed
-        report = _report(fom, engine, samples, options, outcome, resumed, began)
-    matrices = {field.name: getattr(outcome.model, field.name) for field in fields(DenseModel)}
-    rom = ReducedModel(**matrices, report=report, V=V, W=W, _comm=comm)
-    if out is not None:
-        write_result(out.folder, fom, rom, report, None if V is None else (V, W))
+                folder.enter_context(_settling(checkpoint, comm))
+            notify(Progress("samples", samples.description))
+            outcome = run_method(Run(fom, engine, pencil, samples.points, checkpoint or NoJournal(), notify), options)
+            if comm.any(not all(np.isfinite(matrix).all() for matrix in (outcome.model.E, outcome.model.A))):
+                raise SolverError("the projection overflowed; rescale the model's matrices")
+            V, W = outcome.bases() if save_basis else (None, None)
+            resumed = checkpoint is not None and checkpoint.resumed
+            report = _report(fom, engine, samples, options, outcome, resumed, began)
+        matrices = {field.name: getattr(outcome.model, field.name) for field in fields(DenseModel)}
+        rom = ReducedModel(**matrices, report=report, V=V, W=W, _comm=comm)
+        if out is not None:
+            write_result(out.folder, fom, rom, report, None if V is None else (V, W))
     return rom
+
+
+def _set_up(
+    fom: Operators, engine: Engine, sampling: Sampling, out: Destination | None
+) -> tuple[Samples, Pencil, Checkpoint | None]:
+    """A run that resumes takes the latest checkpoint that is its own, and is refused if all are foreign."""
+
+    def with_checkpoint(checkpoint: Checkpoint | None) -> tuple[Samples, Pencil, Checkpoint | None]:
+        samples = (checkpoint and checkpoint.samples(sampling)) or choose_samples(fom, engine, sampling)
+        pencil = engine.pencil(fom.E, fom.A, typical_frequency(samples.points))
+        if checkpoint is not None:
+            checkpoint.belongs_to(sampling, samples, lambda: fingerprint(fom, pencil))
+        return samples, pencil, checkpoint
+
+    if out is None:
+        return with_checkpoint(None)
+    root, refusals = out.folder / "checkpoint", []
+    for earlier in fom.comm.on_root(lambda: resumable(root)) if out.resume else []:
+        try:
+            return with_checkpoint(Checkpoint(root, fom.layout, earlier))
+        except ForeignCheckpointError as refusal:
+            refusals.append(refusal)
+    if refusals:
+        raise refusals[0]
+    return with_checkpoint(Checkpoint(root, fom.layout, None))
+
+
+@contextmanager
+def _settling(checkpoint: Checkpoint, comm: Comm) -> Iterator[None]:
+    """A run that was signalled or interrupted has neither finished nor failed, so its work stays for --resume."""
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, QbmorError):  # Any other may be this rank's alone.
+            stop_if_signalled(comm)
+        checkpoint.abandon()
+        raise
+    checkpoint.finish()
 
 
 @contextmanager

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import argparse
+from contextlib import nullcontext
 from dataclasses import replace
-from pathlib import Path
+from functools import partial
 
 from .._errors import InputError
+from ..api import ReducedModel
 from ..engine import runtime, world
-from ..formats import FORMATS, Target, named_matrices, write_atomically, write_rom
-from ..system import DenseModel
+from ..formats import FORMATS, Target, locked, named_matrices, output_path, write_atomically
 from .model_flags import add_model_arguments, model_from, say
 
 EXAMPLE = "qbmor export burgers --set n=200 --out burgers.mat"
@@ -17,7 +18,7 @@ EXAMPLE = "qbmor export burgers --set n=200 --out burgers.mat"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--out", type=Path, required=True, metavar="PATH", help="a .mat or .npz file, or a folder")
+    add("--out", required=True, metavar="PATH", help="a .mat or .npz file, or a folder")
     add("--format", choices=FORMATS, help="mtx and petsc write a folder; the default follows PATH's ending")
     add(
         "--scalars", choices=("real", "complex"), help="petsc: those of the PETSc that will load it (default: this one)"
@@ -28,19 +29,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     comm = world()
-    target = comm.on_root(lambda: Target.of(args.out, args.format))
+    target = comm.on_root(lambda: Target.of(output_path(args.out), args.format))
     if target.format == "petsc":
         target = _for_petsc(target, args.scalars, args.index_bits)
     elif args.scalars or args.index_bits:
         raise InputError("--scalars and --index-bits describe PETSc's files; drop them, or give --format petsc")
     model = model_from(args)
-    if not isinstance(model, DenseModel):
-        matrices = named_matrices.of_full_model(model._operators)
-        comm.on_root(lambda: target.write(matrices))
+    if not isinstance(model, ReducedModel):
+        write = partial(target.write, named_matrices.of_full_model(model._operators))
     elif target.format == "npz":
-        comm.on_root(lambda: write_atomically(target.path, lambda stream: write_rom(stream, model)))
+        write = partial(write_atomically, target.path, model._write_npz)
     else:
-        comm.on_root(lambda: target.write(named_matrices.of_reduced_model(model)))
+        write = partial(target.write, named_matrices.of_reduced_model(model))
+    with locked(target.path, comm) if target.format in ("mtx", "petsc") else nullcontext():
+        comm.on_root(write)
     build = f"{'complex' if target.complex_scalars else 'real'} scalars and {target.index_bits}-bit indices"
     say(f"wrote {target.path}" + (f", for a PETSc with {build}" if target.format == "petsc" else ""))
     return 0

@@ -11,7 +11,7 @@ import json
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -23,9 +23,9 @@ from ...certificate import Record, Samples, Sampling
 from ...engine import Layout, stop_if_signalled
 from ...system import same_fingerprint
 from ..atomic import write_atomically
+from . import checkpoint_folders as folders
 
 FORMAT_VERSION = 1
-_INDEX = "index.json"
 _AFRESH = "run without --resume to start afresh, or choose another --out"
 
 
@@ -34,11 +34,12 @@ class ForeignCheckpointError(InputError):
 
 
 class Checkpoint:
-    """A `reduction.run.Journal`. Without `resume`, an earlier checkpoint goes when the first record is kept."""
+    """A `Journal` in one of the folders of `root`: in `earlier`, to go on from there, or else in a vacant one."""
 
-    def __init__(self, folder: Path, layout: Layout, resume: bool) -> None:
-        self._folder, self._layout, self._comm = folder, layout, layout.comm
-        self._stored = self._comm.on_root(self._read_index) if resume else None
+    def __init__(self, root: Path, layout: Layout, earlier: Path | None) -> None:
+        self._root, self._layout, self._comm = root, layout, layout.comm
+        self._folder = earlier or self._comm.on_root(lambda: folders.vacant(root))
+        self._stored = self._comm.on_root(self._read_index) if earlier else None
         self._index: dict[str, Any] = {}
         self.resumed = self._is_started = self._stored is not None
         if self._stored is not None and self._stored["n"] != layout.n:
@@ -122,25 +123,28 @@ class Checkpoint:
             raise failure
         stop_if_signalled(self._comm)
 
+    def finish(self) -> None:
+        """The run's result is written, so its work takes the place of all earlier work."""
+        self._comm.on_root(lambda: folders.promote(self._root, self._folder))
+
+    def abandon(self) -> None:
+        """The run has failed, so its work goes if it lies beside an earlier run's. Rank-local."""
+        if self._comm.rank == 0 and not self.resumed and self._folder != self._root:
+            with suppress(QbmorError):
+                folders.remove(self._folder)
+            with suppress(OSError):
+                self._root.rmdir()
+
     def _path(self, key: str) -> Path:
         return self._folder / f"record-{hashlib.sha256(key.encode()).hexdigest()[:24]}.npz"
 
     def _start(self) -> None:
-        """The index goes first and comes back last, so that it never vouches for another run's records."""
-        try:
-            for path in [
-                self._folder / _INDEX,
-                *self._folder.glob("record-*.npz"),
-                *self._folder.glob(".record-*.tmp"),
-            ]:
-                path.unlink(missing_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot clear {self._folder}: {error.strerror}; choose another --out") from error
+        folders.clear(self._folder)
         text = json.dumps(self._index, allow_nan=False).encode()
-        write_atomically(self._folder / _INDEX, lambda stream: stream.write(text))  # type: ignore[arg-type]
+        write_atomically(self._folder / folders.INDEX, lambda stream: stream.write(text))  # type: ignore[arg-type]
 
     def _read_index(self) -> dict[str, Any] | None:
-        path = self._folder / _INDEX
+        path = self._folder / folders.INDEX
         if not path.exists():
             return None
         with _damage(path):
