@@ -11,11 +11,11 @@ from typing import Any
 
 from .._errors import InputError
 from ..engine import Comm, EngineChoice
-from ..formats import is_rom, read_model, read_report, read_rom, read_variables, reading, variable_names
+from ..formats import is_rom, read_model, read_variables, reading, variable_names
 from ..models import BUILT_IN, built_in, flow_model, is_flow, mesh_model, read_settings
-from ..system import Operators, Report, build_operators
+from ..system import Operators, build_operators
 from .ecosystem import foreign_matrices
-from .rom import ReducedModel
+from .rom import ReducedModel, open_rom
 
 
 def open_model(
@@ -31,10 +31,7 @@ def open_model(
     path, kind = comm.on_root(lambda: _identify(os.fsdecode(model)))
     if kind == "rom":
         read_settings(f"the reduced model {path}", {}, settings)
-        # Each rank reads for itself, since sending a linear model would spell out its Q of zeros.
-        rom = comm.agree(lambda: read_rom(path))
-        report = comm.on_root(lambda: _report_beside(path, rom.order))
-        return ReducedModel(**vars(rom), report=report, _comm=comm, _engine=engine)
+        return open_rom(path, comm, engine)
     if kind == "mesh":
         operators = mesh_model(path, comm, settings)
     elif kind == "flow":
@@ -57,11 +54,3 @@ def _identify(name: str) -> tuple[Path, str]:
             if is_rom(file):
                 return file, "rom"
     return path, "flow" if is_flow(variable_names(path)) else "matrices"
-
-
-def _report_beside(path: Path, order: int) -> Report | None:
-    try:
-        report = read_report(path.with_name("report.json"))
-    except InputError:
-        return None
-    return report if report.order == order else None
