@@ -15,7 +15,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import qbmor_hpc as qb
+from qbmor_hpc.api import at_rest
 from qbmor_hpc.engine.parallel.launch import world
+from qbmor_hpc.transient import relative_errors, transient_error
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,7 @@ def competitors(fom: qb.QBSystem, experiment: Experiment, folder: Path) -> dict[
     return roms | {"certified": qb.reduce(fom, order=experiment.order, probe=experiment.probe, t_end=experiment.t_end)}
 
 
-def draw(experiment: Experiment, exact: Any, responses: dict[str, Any], path: Path) -> None:
+def draw(experiment: Experiment, exact: Any, rest: Any, responses: dict[str, Any], path: Path) -> None:
     """The responses, their errors and, with two outputs, the limit cycle."""
     times, has_cycle = np.linspace(0, experiment.t_end, len(exact)), exact.shape[1] == 2
     figure = Figure(figsize=(15 if has_cycle else 11, 4), layout="constrained")
@@ -103,7 +105,7 @@ def draw(experiment: Experiment, exact: Any, responses: dict[str, Any], path: Pa
         (line,) = axes[0].plot(times, y[:, 0], label=name, **style)
         style["color"] = line.get_color()
         if y is not exact:
-            axes[1].semilogy(times[1:], np.abs(y - exact).max(axis=1)[1:] / np.abs(exact).max(), label=name, **style)
+            axes[1].semilogy(times[1:], relative_errors(y, exact, rest).max(axis=1)[1:], label=name, **style)
         if has_cycle:
             axes[2].plot(*y.T, **style)
     limits = [
@@ -112,7 +114,7 @@ def draw(experiment: Experiment, exact: Any, responses: dict[str, Any], path: Pa
     ]
     axes[0].set(xlabel="t", ylabel="y", ylim=limits[0], title=f"{experiment.name} under u = {experiment.u}")
     axes[0].legend(fontsize="small")
-    axes[1].set(xlabel="t", ylabel="error over the peak", ylim=(1e-8, 10), title=f"order at most {experiment.order}")
+    axes[1].set(xlabel="t", ylabel="error over the swing", ylim=(1e-8, 10), title=f"order at most {experiment.order}")
     if has_cycle:
         axes[2].set(xlabel="v", ylabel="w", xlim=limits[0], ylim=limits[1], title="limit cycle")
     figure.savefig(path, dpi=90)
@@ -122,14 +124,14 @@ def run(experiment: Experiment, out: Path) -> list[str]:
     fom, folder = qb.load(experiment.model, **experiment.settings), out / experiment.name
     lines = [f"## {experiment.name}", "", *iteration_table(fom, experiment, folder), ""]
     roms, exact = competitors(fom, experiment, folder), response(fom, experiment)
-    responses = {name: response(rom, experiment) for name, rom in roms.items()}
+    responses, rest = {name: response(rom, experiment) for name, rom in roms.items()}, at_rest(fom, experiment.t_end)
     lines += ["| method | order | transient error |", "|---|---|---|"]
     for name, y in responses.items():
-        error = f"{np.abs(y - exact).max() / np.abs(exact).max():.1e}" if np.ndim(y) else f"blows up at t = {y:.3g}"
+        error = f"{transient_error(y, exact, rest):.1e}" if np.ndim(y) else f"blows up at t = {y:.3g}"
         report = roms[name].report
         aside = " (not converged)" if report is not None and report.method == "irka" and not report.converged else ""
         lines.append(f"| {name}{aside} | {roms[name].order} | {error} |")
-    world().on_root(lambda: draw(experiment, exact, responses, out / f"{experiment.name}.png"))
+    world().on_root(lambda: draw(experiment, exact, rest, responses, out / f"{experiment.name}.png"))
     return [*lines, ""]
 
 

@@ -2,6 +2,7 @@
 
 from .load import load, load_model, operators_of
 from .reduce import reduce
-from .rom import ReducedModel
+from .rom import ReducedModel, open_rom
 from .simulate import output_times, simulate
+from .transients import at_rest
 from .validate import validate

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import os
+from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import numpy as np
-
-from .._errors import BlowUpError, InputError, SolverError
-from ..formats import require_writable_folder, write_json, write_together
+from .._errors import InputError
+from ..formats import digest, holds_another_model, locked, output_path, write_json, write_together
 from ..report import render_page
 from ..system import QBSystem, Report
-from ..validation import Transient, Validation, require_comparable, validate_model
+from ..validation import Validation, require_comparable, validate_model
 from .load import operators_of
 from .rom import ReducedModel
-from .simulate import simulate
+from .transients import compare_transients
 
 
 def validate(
@@ -34,43 +34,27 @@ def validate(
     checked at a subset of the pairs of samples unless `all_pairs` is true. `out` is a folder for validation.json and
     index.html.
 
-    The result's `verdict` is one line, and `bound_holds` is `None` for a model without a certificate. A broken bound
-    and a blow-up are results, not exceptions.
+    The result's `verdict` is one line. `passed` is true if the model meets its tolerance, also between the samples, has
+    no instability of its own and follows `u`; otherwise `reasons` says why not, and what to do. `bound_holds` is `None`
+    for a model without a certificate. A broken bound and a blow-up are results, not exceptions.
     """
     if not isinstance(rom, ReducedModel):
         raise InputError(f"a {type(rom).__name__} is no reduced model; give the full model first, and then the reduced")
-    operators = operators_of(fom)
-    require_comparable(operators, rom, rom.report)
+    operators, folder = operators_of(fom), None if out is None else output_path(out)
+    comm, report = operators.comm, rom.report or rom._stale
+    require_comparable(operators, rom, report)
     if u is not None and t_end is None:
         raise InputError("an input needs the time to simulate up to; add --t-end T")
-    if out is not None:
-        operators.comm.on_root(lambda: require_writable_folder(Path(out)))
-    transient = None if t_end is None else _compare_transients(fom, rom, u, t_end, steps)
-    result = validate_model(operators, rom, rom.report, transient, all_pairs)
-    if out is not None:
-        operators.comm.on_root(lambda: _write(Path(out), result, rom.report))
+    with nullcontext(()) if folder is None else locked(folder, comm) as warnings:
+        transient = None if t_end is None else compare_transients(fom, rom, u, t_end, steps)
+        own, notes = rom._own_report(), tuple(f"Warning: {warning}." for warning in warnings)
+        result = validate_model(operators, rom, report, own is not report, transient, all_pairs)
+        if folder is not None and comm.on_root(lambda: holds_another_model(folder, rom)):
+            notes += (f"The rom.npz in {folder} is not the model that was validated.",)
+        result = replace(result, notes=result.notes + notes, digest=digest(rom))
+        if folder is not None:
+            comm.on_root(lambda: _write(folder, result, own))
     return result
-
-
-def _compare_transients(fom: QBSystem | ReducedModel, rom: ReducedModel, u: Any, t_end: float, steps: int) -> Transient:
-    outputs, failures, blow_ups = {}, [], []
-    for name, model in (("reduced", rom), ("full", fom)):
-        try:
-            outputs[name] = simulate(model, u, t_end, steps=steps)[1]
-        except BlowUpError as failure:
-            failures.append(f"The {name} model blows up at t = {failure.time:.4g}.")
-            blow_ups.append(failure.time)
-        except SolverError as failure:
-            failures.append(f"The {name} model could not be simulated: {failure}.")
-    full, reduced, error = outputs.get("full"), outputs.get("reduced"), None
-    if full is not None and reduced is not None:
-        peaks = np.abs(full).max(axis=0)
-        # An output that stays at zero is measured against the others.
-        peaks = np.where(peaks > 1e-12 * peaks.max(), peaks, peaks.max() or 1.0)
-        error = float((np.abs(full - reduced) / peaks).max())
-    return Transient(
-        error, tuple(failures), min(blow_ups, default=None), np.linspace(0, t_end, steps + 1), full, reduced
-    )
 
 
 def _write(folder: Path, result: Validation, report: Report | None) -> None:

@@ -12,20 +12,20 @@ from typing import Any
 
 from .._version import __version__
 from ..system import Report
-from ..validation import Validation
+from ..validation import Transient, Validation
 from . import plots
 
 _STYLE = {"axes.grid": True, "grid.color": "#e6e9ed", "axes.edgecolor": "#8a8f98", "svg.hashsalt": "qbmor"}
-_POOR_TRANSIENT = 0.05  # An error that shows in the plot.
 
 
 def error_table(result: Validation) -> list[list[str]]:
     """A header, and a row for H1 and for H2."""
-    rows = [["", "true error", "bound", "scale", "error / scale", "between samples", "bound holds"]]
+    rows = [["", "true error", "bound", "scale", "error / scale", "between samples", "tolerance", "bound holds"]]
     for name, error in result.error.items():
         if error is not None:
             limit, scale = result.bound[name] if result.bound else None, result.scale[name]
-            figures = (error, limit, scale, error / scale if scale else None, result.error_between[name])
+            allowed = result.tolerance[name] if result.tolerance else None
+            figures = (error, limit, scale, error / scale if scale else None, result.error_between[name], allowed)
             holds = "-" if limit is None else "NO" if name in result.broken else "yes"
             rows.append([name.upper(), *("-" if value is None else f"{value:.3e}" for value in figures), holds])
     return rows
@@ -38,11 +38,14 @@ def render_page(result: Validation, report: Report | None) -> str:
     facts = [f"{result.n:,} unknowns reduced to order {result.order}"]
     if report is not None:
         facts += [f"method {report.method}", report.projection, report.stop_reason]
+    if result.transient is not None:
+        facts.append(_input(result.transient))
     return Template(resources.files(__package__).joinpath("page.html").read_text("utf-8")).substitute(
         model=escape(result.model),
         summary=escape(" · ".join(facts)),
         mood=_mood(result),
-        verdict=escape(result.verdict),
+        verdict=escape(result.verdict.removesuffix(" ".join(result.reasons))),
+        reasons=f"<ul>{_each('li', list(result.reasons))}</ul>" if result.reasons else "",
         table=table,
         notes=f"<ul>{_each('li', list(result.notes))}</ul>" if result.notes else "",
         plots="\n".join(_sections(result, report)),
@@ -54,8 +57,12 @@ def _mood(result: Validation) -> str:
     transient = result.transient
     if result.broken or (transient is not None and transient.failures):
         return "bad"
-    poor = transient is not None and (transient.error or 0.0) > _POOR_TRANSIENT
-    return "good" if result.bound_holds and result.complete and result.stable and not poor else "caution"
+    return "good" if result.passed else "caution"
+
+
+def _input(transient: Transient) -> str:
+    names = [f"u{number} = {name}" for number, name in enumerate(transient.inputs, 1)]
+    return f"input {', '.join(names) or 'none'}, up to t = {transient.t[-1]:g}"
 
 
 def _sections(result: Validation, report: Report | None) -> Iterator[str]:
@@ -63,7 +70,7 @@ def _sections(result: Validation, report: Report | None) -> Iterator[str]:
     if len(result.h1_curve.channels) > 3:
         caption += " Of more than four channels, those that err most are drawn."
     yield _plot("Bode plot", caption, plots.bode, result)
-    caption = "The certificate covers the dots, and says nothing about the line between them."
+    caption = "The delivered model's true errors. The bound covers the dots alone; the tolerance is for all points."
     yield _plot("Error and bound", caption if result.bound else "There is no certificate.", plots.errors, result)
     if result.h2_errors is not None:
         caption = (
@@ -71,10 +78,10 @@ def _sections(result: Validation, report: Report | None) -> Iterator[str]:
         )
         yield _plot("H2 error map", caption, plots.error_map, result.samples, result.h2_errors)
     if report is not None and any(step.delta1 for step in report.history):
-        caption = "The largest bounds after each iteration, as the reduction reported them."
+        caption = "The largest bounds after each iteration, as the reduction reported them, and the delivered model's."
         if report.method == "classic":
-            caption += " They bound two auxiliary models, not the delivered one."
-        yield _plot("Greedy history", caption, plots.history, report.history)
+            caption += " The iterations' are of two auxiliary models."
+        yield _plot("Greedy history", caption, plots.history, report)
     if len(result.poles):
         caption = (
             f"The largest real part is {result.abscissa:.3g}, which counts as {'' if result.stable else 'un'}stable."
@@ -86,9 +93,10 @@ def _sections(result: Validation, report: Report | None) -> Iterator[str]:
     elif transient.full is None and transient.reduced is None:
         yield _section("Transients", _each("p", list(transient.failures)))
     else:
-        caption = (
-            " ".join(transient.failures) or f"The error is {transient.error:.2e} of the peak: measured, not certified."
+        outcome = " ".join(transient.failures) or (
+            f"The error is {transient.error:.2e} of the swing, and {transient.limit:g} is allowed. It is not certified."
         )
+        caption = f"Under the {_input(transient)}. {outcome}"
         yield _plot("Transients", caption, plots.transients, transient)
 
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._types import Array
-from ..system import Iteration
+from ..system import Report
+from ..transient import relative_errors
 from ..validation import H2Errors, Transient, Validation
 
 if TYPE_CHECKING:
@@ -19,6 +19,8 @@ _BLUE, _ORANGE, _RED, _GREY = "#0072b2", "#e69f00", "#d55e00", "#8a8f98"
 # A colour for each channel of the full model, and a dark shade of it for the reduced one.
 _SHADES = {_BLUE: "#00243a", _ORANGE: "#6b4a00", "#009e73": "#003d2c", "#cc79a7": "#6e2450"}
 _REDUCED: dict[str, Any] = {"linestyle": (0, (4, 3)), "linewidth": 1.0}
+_TOLERANCE: dict[str, Any] = {"linestyle": ":", "linewidth": 1.2}
+_DELIVERED = "delivered model"
 _FULL: dict[str, Any] = {"linewidth": 3.0, "alpha": 0.65}
 
 
@@ -41,7 +43,7 @@ def bode(figure: Figure, result: Validation) -> None:
             color=_SHADES[colour],
             **_REDUCED,
         )
-    dashed.set_label("reduced")
+    dashed.set_label(_DELIVERED)
     _log_scale(magnitude, "|H1|")
     phase.set_ylabel("phase in degrees")
     _legend(figure, magnitude)
@@ -64,6 +66,10 @@ def errors(figure: Figure, result: Validation) -> None:
             axes.axhline(limit, color=_RED, label="bound")
             if name in result.broken:
                 axes.plot(on_samples, _positive(np.where(values > limit, values, 0)), "o", color=_RED, markersize=4.5)
+        if result.tolerance is not None and (allowed := result.tolerance[name]):
+            axes.axhline(allowed, label="tolerance", color="black", **_TOLERANCE)
+        if name == "h2" and 0 < (between := result.error_between.h2 or 0.0) < np.inf:
+            axes.axhline(between, color=_GREY, linewidth=1)
         _log_scale(axes, "H1 error" if name == "h1" else "H2 error, worst partner")
     _legend(figure, panels[0])
 
@@ -94,13 +100,18 @@ def error_map(figure: Figure, samples: Array, pairs: H2Errors) -> None:
     figure.colorbar(image, ax=panels, label="log₁₀ of the H2 error", orientation="horizontal", aspect=40)
 
 
-def history(figure: Figure, iterations: Sequence[Iteration]) -> None:
-    axes = figure.subplots()
+def history(figure: Figure, report: Report) -> None:
+    axes, iterations = figure.subplots(), report.history
     orders = [iteration.order for iteration in iterations]
-    for name, label, colour in (("delta1", "Δ1, for H1", _BLUE), ("delta2", "Δ2, for H2", _ORANGE)):
-        values = _positive(np.array([getattr(iteration, name) or 0.0 for iteration in iterations]))
+    for name, label, colour in (("h1", "Δ1, for H1", _BLUE), ("h2", "Δ2, for H2", _ORANGE)):
+        values = _positive(np.array([getattr(iteration, f"delta{name[1]}") or 0.0 for iteration in iterations]))
         if np.isfinite(values).any():
             axes.plot(orders, values, "o-", color=colour, markersize=3.5, label=label)
+        if report.tolerance is not None and (allowed := report.tolerance[name]):
+            axes.axhline(allowed, label=f"tolerance for {name.upper()}", color=colour, **_TOLERANCE)
+        if report.bound is not None and (bound := report.bound[name]):
+            axes.plot(report.order, bound, "*", color=colour, markersize=13, markeredgecolor="black", zorder=3)
+    axes.axvline(report.order, color="black", linewidth=1, label=f"{_DELIVERED}, order {report.order}")
     axes.set_xlabel("order")
     axes.locator_params("x", integer=True)
     _log_scale(axes, "largest bound")
@@ -132,24 +143,27 @@ def transients(figure: Figure, transient: Transient) -> None:
     both = full is not None and reduced is not None
     panels = figure.subplots(1 + both, sharex=True, squeeze=False, height_ratios=(3, 2)[: 1 + both])[:, 0]
     count = next(y.shape[1] for y in (full, reduced) if y is not None)
-    for output, colour in zip(range(count), _SHADES, strict=False):
+    misses = np.zeros((1, count)) if full is None or reduced is None else relative_errors(reduced, full, transient.rest)
+    worst = np.sort(np.argsort(-misses.max(axis=0), kind="stable")[: len(_SHADES)])
+    for output, colour in zip(worst, _SHADES, strict=False):
         if full is not None:
             panels[0].plot(
                 t, full[:, output], color=colour, label=f"output {output + 1}" if count > 1 else "full", **_FULL
             )
         if reduced is not None:
             (dashed,) = panels[0].plot(t, reduced[:, output], color=_SHADES[colour], **_REDUCED)
-        if full is not None and reduced is not None:
-            panels[1].plot(t, _positive(full[:, output] - reduced[:, output]), color=colour, linewidth=1)
+        if both:
+            panels[1].plot(t, _positive(misses[:, output]), color=colour, linewidth=1)
     if reduced is not None:
-        dashed.set_label("reduced")
+        dashed.set_label(_DELIVERED)
     if transient.blow_up_time is not None:
         panels[0].axvline(transient.blow_up_time, color=_RED, label="blow-up")
     if both:
-        _log_scale(panels[1], "|y − ŷ|")
+        panels[1].axhline(transient.limit, label="allowed", color="black", **_TOLERANCE)
+        _log_scale(panels[1], "|y − ŷ| / swing")
     panels[0].set_ylabel("y")
     panels[-1].set(xlabel="t", xlim=(t[0], t[-1]))
-    _legend(figure, panels[0])
+    _legend(figure, *panels)
 
 
 def _frequencies(points: Array) -> tuple[Array, str]:
@@ -187,5 +201,6 @@ def _log_scale(axes: Any, label: str) -> None:
         axes.yaxis.set_ticks([], minor=True)
 
 
-def _legend(figure: Figure, axes: Any) -> None:
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
+def _legend(figure: Figure, *panels: Any) -> None:
+    handles = [handle for axes in panels for handle in axes.get_legend_handles_labels()[0]]
+    figure.legend(handles=handles, loc="outside upper center", ncols=3, frameon=False)

@@ -1,4 +1,4 @@
 """True errors, from full solves that share nothing with the certificate."""
 
+from .comparison import require_comparable, validate_model
 from .record import H2Errors, Transient, Validation
-from .verdict import require_comparable, validate_model

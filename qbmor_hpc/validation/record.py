@@ -12,7 +12,8 @@ from ..system import PerFunction
 class Transient:
     """Both models' outputs as [time, output]. A model that blew up has none, and `failures` says why.
 
-    `error` is the largest over the outputs of max |y - ŷ| / max |y|.
+    `error` is the largest |y - ŷ| over the output's swing from `rest`, its value at the start with no input. The model
+    follows the `inputs`, which are named here, if that is at most `limit`.
     """
 
     error: float | None
@@ -21,6 +22,9 @@ class Transient:
     t: Array = field(repr=False)
     full: Array | None = field(repr=False)
     reduced: Array | None = field(repr=False)
+    rest: Array = field(repr=False)
+    inputs: tuple[str, ...]
+    limit: float = 0.01  # About where two curves part in a plot.
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +58,7 @@ class Validation:
 
     `error` and `scale` are taken at the samples and their pairs, and `error_between` elsewhere. `bound_holds` compares
     `error` with `bound`, and is `None` without a certificate. `complete` is false if a sample or a pair went unchecked.
+    `passed` is true if there are no `reasons` against the model; each of those is a sentence with its remedy.
     """
 
     verdict: str
@@ -78,3 +83,7 @@ class Validation:
     h1_curve: H1Curve = field(repr=False)
     h2_errors: H2Errors | None = field(repr=False)
     format_version: int = 1
+    passed: bool = False
+    reasons: tuple[str, ...] = ()
+    tolerance: PerFunction | None = None
+    digest: str | None = None

@@ -1,168 +1,103 @@
-"""Measuring a reduced model against its full model, and judging its certificate by that."""
+"""From a validation's figures to its verdict: whether the model can be used and, if not, why and what to do."""
 
 from __future__ import annotations
 
-import cmath
-import math
+from collections.abc import Iterator
+from dataclasses import replace
 
-import numpy as np
-
-from .._errors import InputError
-from .._limits import MAX_SAMPLES, require_at_most
-from .._types import Array
-from ..certificate import default_samples
-from ..system import DenseModel, Operators, PerFunction, Report, is_linear, stability, transfer
-from . import plan
-from .record import H1Curve, H2Errors, Transient, Validation
-from .true_errors import Measured, measure
+from ..system import PerFunction, Report
+from .record import Transient, Validation
 
 _ROUNDING = 1e-13  # Of the scale: an excess this small is the measurement's own.
-_CHANNELS_KEPT = 4  # More curves make the plot unreadable.
+_REDUCE_AGAIN = "reduce the model again"
+_PROBE = "reduce with --probe U --t-end T for an input like this one"
 
 
-def require_comparable(fom: Operators, rom: DenseModel, report: Report | None) -> None:
-    if (fom.m, fom.p) != (rom.n_inputs, rom.n_outputs):
-        raise InputError(
-            f"the model has {fom.m} input(s) and {fom.p} output(s), and the reduced model {rom.n_inputs} and "
-            f"{rom.n_outputs}; give the --inputs, --outputs and --steady-state that it was reduced with"
-        )
-    if report is None:
-        return
-    require_at_most(len(report.samples), MAX_SAMPLES, "the number of samples in the report")
-    usable = all(map(cmath.isfinite, report.samples))
-    if (bound := report.bound) is not None:
-        figures = [bound.h1, bound.h2 or 0.0]
-        usable &= len(report.samples) > 0 and all(figure is not None and 0 <= figure < math.inf for figure in figures)
-    if not usable:
-        raise InputError("the report's samples or bound are damaged; reduce the model again, or remove report.json")
-
-
-def validate_model(
-    fom: Operators, rom: DenseModel, report: Report | None, transient: Transient | None, all_pairs: bool
-) -> Validation:
-    """Collective."""
-    linear = fom.is_linear and is_linear(rom)
-    with fom.open_engine() as engine:
-        given = report.samples if report is not None and report.samples else default_samples(fom, engine).points
-        samples = plan.distinct_samples(given)
-        others = plan.points_between(samples, fom)
-        pencil = engine.pencil(fom.E, fom.A, transfer.typical_frequency(samples))
-        pairs = [] if linear else plan.pairs_of_samples(samples, fom, rom.order, all_pairs)
-        at = measure(engine, fom, rom, pencil, samples, pairs)
-        between = measure(engine, fom, rom, pencil, others, [] if linear else plan.pairs_between(others, fom))
-    error, scale = _largest(at.h1_error, at.h2_error), _largest(np.abs(at.full), at.h2_size)
-    if error.h1 is None:
-        raise InputError("every sample of the report is a pole of this model; give the model that was reduced")
-    bound = None if report is None else report.bound
-    broken = tuple(
+def exceeding(error: PerFunction, limit: PerFunction | None, scale: PerFunction) -> tuple[str, ...]:
+    """Which of "h1" and "h2" err by more than their limit."""
+    return tuple(
         name
-        for name, limit in (bound or {}).items()
-        if limit is not None and (error[name] or 0.0) > limit + _ROUNDING * (scale[name] or 0.0)
-    )
-    total = 0 if linear else plan.count_pairs(samples)
-    on_poles = int(np.isnan(at.h1_error).sum() + np.isnan(at.h2_error).sum())
-    checked = int(np.count_nonzero(~np.isnan(at.h2_error)))
-    abscissa, stable = stability(rom)
-    coverage = f"{len(samples)} samples" + ("" if linear else f" and {_share(checked, total)} pairs")
-    return Validation(
-        verdict=_verdict(error, scale, bound, broken, coverage, stable, transient),
-        bound_holds=None if bound is None else not broken,
-        broken=broken,
-        error=error,
-        bound=bound,
-        scale=scale,
-        error_between=_largest(between.h1_error, between.h2_error),
-        complete=checked == total and not on_poles,
-        pairs_checked=checked,
-        pairs_total=total,
-        notes=_notes(fom, rom, report, len(pairs), total, on_poles) + (transient.failures if transient else ()),
-        model=fom.name,
-        n=fom.n,
-        order=rom.order,
-        abscissa=abscissa,
-        stable=stable,
-        transient=transient,
-        samples=samples,
-        poles=rom.poles(),
-        h1_curve=_curve(at, between),
-        h2_errors=None if linear else _by_pair(at),
+        for name, allowed in (limit or {}).items()
+        if allowed is not None and (error[name] or 0.0) > allowed + _ROUNDING * (scale[name] or 0.0)
     )
 
 
-def _largest(h1: Array, h2: Array) -> PerFunction:
-    return PerFunction(*(None if np.isnan(values).all() else float(np.nanmax(values)) for values in (h1, h2)))
+def judged(result: Validation, report: Report | None, is_stale: bool, both_unstable: bool) -> Validation:
+    """The result with its verdict. `is_stale` says that the report was made for other matrices."""
+    reasons = [*_of_the_report(result, report, is_stale)]
+    if not result.stable and not both_unstable:
+        reasons.append(
+            f"It has a pole with real part {result.abscissa:.3g}, which the full model is not known to have; reduce "
+            "with --method certified, and try --projection one-sided or a lower --rtol."
+        )
+    if result.transient is not None:
+        reasons += _of_the_transient(result.transient)
+    if not result.complete:
+        reasons.append(
+            "Some samples or pairs went unchecked; give --all-pairs, or samples off the poles of the full model."
+        )
+    outcome = ["Not passed.", *reasons] if reasons else ["Passed."]
+    verdict = " ".join([_findings(result, both_unstable), *outcome])
+    return replace(result, verdict=verdict, passed=not reasons, reasons=tuple(reasons))
 
 
-def _share(checked: int, total: int) -> str:
-    return f"all {total:,}" if checked == total else f"only {checked:,} of the {total:,}"
-
-
-def _verdict(
-    error: PerFunction,
-    scale: PerFunction,
-    bound: PerFunction | None,
-    broken: tuple[str, ...],
-    coverage: str,
-    stable: bool,
-    transient: Transient | None,
-) -> str:
-    if bound is not None and broken:
-        excesses = (f"the true {name.upper()} error {error[name]:.2e} exceeds {bound[name]:.2e}" for name in broken)
-        verdict = f"The bound is broken: {', and '.join(excesses)}"
+def _findings(result: Validation, both_unstable: bool) -> str:
+    error, bound, transient = result.error, result.bound, result.transient
+    coverage = f"{len(result.samples)} samples"
+    if total := result.pairs_total:
+        share = "all" if result.pairs_checked == total else f"only {result.pairs_checked:,} of the"
+        coverage += f" and {share} {total:,} pairs"
+    if bound is not None and result.broken:
+        text = f"The bound is broken: {_excesses(result.broken, error, bound)}"
     elif bound is not None:
-        verdict = f"The bound holds at {coverage}"
+        text = f"The bound holds at {coverage}"
     else:
-        relative = [(error[name] or 0.0) / size for name, size in scale.items() if size]
+        relative = [(error[name] or 0.0) / size for name, size in result.scale.items() if size]
         worst = f"{max(relative):.1e} of the scale" if relative else f"{error.h1:.1e}"
-        verdict = f"No bound to check: the true error is {worst} at {coverage}"
-    if not stable:
-        verdict += "; the reduced model is unstable"
+        text = f"No bound to check: the true error is {worst} at {coverage}"
+    if not result.stable:
+        text += f"; the reduced model is unstable{', like the full one' if both_unstable else ''}"
     if transient is None:
-        return f"{verdict}."
+        return f"{text}."
     if transient.error is not None:
-        return f"{verdict}; the transient errs by {transient.error:.1e} of its peak."
+        return f"{text}; the transient errs by {transient.error:.1e} of its swing."
     culprit = "reduced" if transient.reduced is None else "full"
-    return f"{verdict}; the {culprit} model {'fails' if transient.blow_up_time is None else 'blows up'} in time."
+    return f"{text}; the {culprit} model {'fails' if transient.blow_up_time is None else 'blows up'} in time."
 
 
-def _notes(
-    fom: Operators, rom: DenseModel, report: Report | None, planned: int, total: int, on_poles: int
-) -> tuple[str, ...]:
-    notes = []
-    if report is None or not report.samples:
-        notes.append("No report names the samples, so the model's default ones were used.")
-    if report is not None and (report.n, report.order) != (fom.n, rom.order):
-        notes.append(
-            f"The report is of a reduction from n = {report.n:,} to order {report.order}, and these models have "
-            f"n = {fom.n:,} and order {rom.order}. Check the files and the --set flags."
-        )
-    if planned < total:
-        notes.append(
-            f"To save time, H2 was checked at a subset of {planned:,} of the {total:,} pairs: each sample with itself, "
-            "and all pairs of evenly spaced samples. --all-pairs checks every one."
-        )
-    if on_poles:
-        notes.append(f"{on_poles:,} samples or pairs lie on poles of the full model, and were left out.")
-    return tuple(notes)
+def _of_the_report(result: Validation, report: Report | None, is_stale: bool) -> Iterator[str]:
+    if is_stale:
+        yield f"The report was made for other matrices: it is another model's, or this one was edited; {_REDUCE_AGAIN}."
+    elif result.broken:
+        yield f"Check that MODEL and its flags are those that it was reduced with, or else {_REDUCE_AGAIN}."
+    elif report is None or result.bound is None or result.tolerance is None:
+        yield f"It has no certificate, and so no tolerance to meet; {_REDUCE_AGAIN}, without --no-certify."
+    else:
+        yield from _of_the_tolerance(result, report, result.tolerance)
 
 
-def _curve(at: Measured, between: Measured) -> H1Curve:
-    points = np.concatenate([at.points, between.points])
-    order = np.argsort(np.abs(points), kind="stable")
-    full, reduced = np.concatenate([at.full, between.full])[order], np.concatenate([at.reduced, between.reduced])[order]
-    misses = np.abs(full - reduced)
-    worst = np.argsort(-np.nanmax(misses, axis=0), axis=None, kind="stable")[:_CHANNELS_KEPT]
-    outputs, inputs = np.unravel_index(np.sort(worst), full.shape[1:])
-    return H1Curve(
-        points=points[order],
-        is_sample=order < len(at.points),
-        error=misses.max(axis=(1, 2)),
-        channels=tuple(zip((outputs + 1).tolist(), (inputs + 1).tolist(), strict=True)),
-        full=full[:, outputs, inputs],
-        reduced=reduced[:, outputs, inputs],
-    )
+def _of_the_tolerance(result: Validation, report: Report, tolerance: PerFunction) -> Iterator[str]:
+    remedy = "allow a larger --order, --max-order or --max-iterations, or a larger --rtol if that will do"
+    if report.method != "certified":
+        remedy = f"reduce with --method certified, or {remedy}"
+    if missed := exceeding(result.error, tolerance, result.scale):
+        yield f"It misses its tolerance at the samples: {_excesses(missed, result.error, tolerance)}; {remedy}."
+    elif not report.converged:
+        yield f"The reduction did not converge ({report.stop_reason}); {remedy}."
+    elif missed := exceeding(result.error_between, tolerance, result.scale):
+        excesses = _excesses(missed, result.error_between, tolerance)
+        yield f"It misses its tolerance between the samples: {excesses}; reduce with more --samples."
 
 
-def _by_pair(at: Measured) -> H2Errors:
-    i, j, conjugate = np.array([(pair.i, pair.j, pair.conjugate) for pair in at.pairs]).T
-    return H2Errors(i, j, conjugate.astype(bool), at.h2_error)
+def _of_the_transient(transient: Transient) -> Iterator[str]:
+    if transient.full is None:
+        yield "The full model gives no response to compare with; try a weaker input or a shorter --t-end."
+    elif transient.error is None:
+        yield f"It does not follow the input to the end; {_PROBE}."
+    elif not transient.error <= transient.limit:
+        share = f"{100 * transient.error:.3g}% of the swing, where {transient.limit:.0%} is allowed"
+        yield f"It does not follow the input: the error is {share}; {_PROBE}, or with a lower --rtol."
+
+
+def _excesses(names: tuple[str, ...], error: PerFunction, limit: PerFunction) -> str:
+    return ", and ".join(f"the true {name.upper()} error {error[name]:.2e} exceeds {limit[name]:.2e}" for name in names)
