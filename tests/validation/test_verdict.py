@@ -106,3 +106,12 @@ def test_each_output_counts_by_its_own_swing_and_a_still_one_by_the_largest():
         assert transient_error(exact + miss, exact, rest) == error
     still = np.tile(rest, (2, 1))
     assert (transient_error(still, still, rest), transient_error(still + 1e-9, still, rest)) == (0, np.inf)
+
+
+def test_an_output_that_is_zero_by_symmetry_does_not_mislead_a_probe():
+    n = 60
+    A, B, C = 100 * (np.eye(n, k=1) + np.eye(n, k=-1) - 2 * np.eye(n)), np.zeros((n, 1)), np.zeros((2, n))
+    B[[0, -1]], C[0], C[1, [10, -11]] = 100, 1 / n, (1, -1)
+    fom = qb.QBSystem(A=A, B=B, C=C, Qijk=np.array([[i, i, i, -1.0] for i in range(1, n + 1)]))
+    rom = qb.reduce(fom, rtol=1e-3, samples=6, probe="sin(t)^2", t_end=3, engine="scipy")
+    assert rom.order < n / 4 and not rom.report.warnings

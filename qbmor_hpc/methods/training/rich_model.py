@@ -60,8 +60,8 @@ def simulate(model: DenseModel, signals: Sequence[Signal], times: Array) -> Traj
 
 
 def distance(one: Trajectory | float, exact: Trajectory) -> float:
-    """The transient error. A trajectory's outputs leave y0 out, so they rest at 0."""
-    return transient_error(one.outputs, exact.outputs, 0.0) if isinstance(one, Trajectory) else np.inf
+    """The transient error. The outputs leave y0 out, so they rest at 0; a rich model shows no swing below `SETTLED`."""
+    return transient_error(one.outputs, exact.outputs, 0.0, SETTLED) if isinstance(one, Trajectory) else np.inf
 
 
 def rich_model(run: Run, greedy: Greedy, signals: Sequence[Signal], t_end: float) -> RichModel:
