@@ -3,9 +3,16 @@
 The names in `__all__` are the public interface. Every submodule is private.
 """
 
-from ._errors import BlowUpError, InputError, QbmorError, SolverError
+from ._errors import BlowUpError
+from ._errors import InputError
+from ._errors import QbmorError
+from ._errors import SolverError
 from ._version import __version__
-from .api import ReducedModel, load, reduce, simulate, validate
+from .api import ReducedModel
+from .api import load
+from .api import reduce
+from .api import simulate
+from .api import validate
 from .system import QBSystem
 
 __all__ = [

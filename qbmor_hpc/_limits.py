@@ -1,7 +1,11 @@
-"""Limits on size, checked before anything of that size is allocated."""
+"""Checks of what users give, and limits on size, which come before anything of that size is allocated."""
 
+import math
+import numbers
 import os
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from ._errors import InputError
 
@@ -36,3 +40,21 @@ def require_at_most(value: int, limit: int, what: str) -> None:
     """Refuse a count past its limit."""
     if value > limit:
         raise InputError(f"{what} is {value:,}, past the limit of {limit:,}; use at most that")
+
+
+def require_number(value: Any, flag: str, positive: bool = False) -> float:
+    if not isinstance(value, numbers.Real) or not 0 <= float(value) < math.inf or (positive and value == 0):
+        raise InputError(f"{flag} must be a finite number {'above' if positive else 'of at least'} 0, not {value!r}")
+    return float(value)
+
+
+def require_count(value: Any, flag: str, limit: int | None = None) -> int:
+    if not isinstance(value, numbers.Integral) or int(value) < 1:
+        raise InputError(f"{flag} must be a whole number of at least 1, not {value!r}")
+    require_at_most(int(value), limit or int(value), flag)
+    return int(value)
+
+
+def require_choice(value: Any, choices: Iterable[str], what: str) -> None:
+    if value not in tuple(choices):
+        raise InputError(f"there is no {what} {value!r}; choose {', '.join(choices)}")

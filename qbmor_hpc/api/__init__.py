@@ -1,6 +1,6 @@
 """The public functions and classes, put together from the layers below."""
 
-from .load import load, load_model, operators_of
+from .load import load, opened, operators_of
 from .reduce import reduce
 from .rom import ReducedModel
 from .simulate import output_times, simulate

@@ -1,7 +1,5 @@
 """Linear models to and from python-control and pyMOR. Neither is imported until a model is handed to it."""
 
-from __future__ import annotations
-
 import importlib
 from typing import Any
 

@@ -1,7 +1,5 @@
 """From what users give as inputs to signals."""
 
-from __future__ import annotations
-
 import numbers
 import os
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """`qb.load`: a model from a name, a file, a folder or another library."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -44,39 +42,27 @@ def load(
     comm: an mpi4py or PETSc communicator; by default all ranks.
     settings: any other keyword is one of the model's settings, as with `--set`.
     """
-    return load_model(model, settings, inputs, outputs, steady_state, fields, compact, engine, group_size, comm)
-
-
-def load_model(
-    model: Any,
-    settings: Mapping[str, Any],
-    inputs: Sequence[int] | None,
-    outputs: Sequence[int] | None,
-    steady_state: bool,
-    fields: Sequence[int] | None,
-    compact: str | None,
-    engine: str,
-    group_size: int,
-    comm: Any,
-) -> Any:
-    """`load` with the settings apart, so that `--set` cannot reach a keyword."""
     choice = EngineChoice(engine, group_size)
-    if compact not in (None, *COMPACT_ORDERS):
-        raise InputError(f"there is no compact order {compact!r}; choose upper or lower")
-    if isinstance(model, QBSystem | ReducedModel):
-        read_settings("a model that is already loaded", {}, settings)
-        source = model._operators if isinstance(model, QBSystem) else replace(model, _engine=choice)
-    else:
-        source = open_model(model, as_comm(comm), settings, compact, choice)
-    if isinstance(source, ReducedModel) and not steady_state and fields is None:
-        return _with_channels(source, inputs, outputs)
-    operators = operators_of(source) if isinstance(source, ReducedModel) else replace(source, engine=choice)
-    operators = with_fields(operators, fields)
+    model = opened(model, settings, compact, choice, comm)
+    if isinstance(model, ReducedModel) and not steady_state and fields is None:
+        return _with_channels(model, inputs, outputs)
+    operators = with_fields(replace(operators_of(model), engine=choice), fields)
     if steady_state:
         operators = shift_to_steady_state(operators)
     if inputs is not None or outputs is not None:
         operators = operators.with_channels(inputs, outputs)
     return QBSystem._of(operators)
+
+
+def opened(model: Any, settings: Mapping[str, Any], compact: str | None, choice: EngineChoice, comm: Any) -> Any:
+    """The first half of `load`, with the settings apart, so that `--set` cannot reach a keyword."""
+    if compact not in (None, *COMPACT_ORDERS):
+        raise InputError(f"there is no compact order {compact!r}; choose upper or lower")
+    if isinstance(model, QBSystem | ReducedModel):
+        read_settings("a model that is already loaded", {}, settings)
+        return model if isinstance(model, QBSystem) else replace(model, _engine=choice)
+    source = open_model(model, as_comm(comm), settings, compact, choice)
+    return source if isinstance(source, ReducedModel) else QBSystem._of(source)
 
 
 def operators_of(model: QBSystem | DenseModel) -> Operators:

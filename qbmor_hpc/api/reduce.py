@@ -1,7 +1,5 @@
 """`qb.reduce`: from the user's keywords to a method's options."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import require_choice
 from .._errors import InputError
+from .._limits import require_choice
 from ..certificate import Sampling, Tolerance
 from ..engine import Comm
 from ..formats import read_samples

@@ -1,7 +1,5 @@
 """One reduction from start to end: samples, checkpoint, method, report and files. Collective."""
 
-from __future__ import annotations
-
 import math
 import time
 from collections.abc import Iterator

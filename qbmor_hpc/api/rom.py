@@ -1,15 +1,12 @@
 """The reduced model that users hold."""
 
-from __future__ import annotations
-
 import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from .._errors import InputError
-from .._types import Array
-from ..engine import Comm, EngineChoice
+from ..engine import Array, Comm, EngineChoice
 from ..formats import of_reduced_model, write_atomically, write_mat, write_rom
 from ..system import DenseModel, Report
 from . import ecosystem

@@ -1,7 +1,5 @@
 """`qb.simulate`: a model's response in time."""
 
-from __future__ import annotations
-
 import math
 import numbers
 from dataclasses import replace
@@ -10,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .._limits import MAX_STEPS, require_at_most, require_memory
-from .._types import Array
-from ..engine import Comm, one_thread
+from .._limits import MAX_STEPS, require_count, require_memory
+from ..engine import Array, Comm, one_thread
 from ..system import DenseModel, QBSystem
 from ..transient import blow_up, dense_outputs, integrate_dense, simulate_full
 from .inputs import as_signals
@@ -63,10 +60,7 @@ def output_times(t_end: Any, steps: Any) -> Array:
         raise InputError(f"--t-end must be a finite time above 0, not {t_end!r}")
     if not _SHORTEST <= float(t_end) <= _LONGEST:
         raise InputError(f"--t-end {t_end} is not between {_SHORTEST} and {_LONGEST}; use another unit of time")
-    if not (isinstance(steps, numbers.Integral) and int(steps) >= 1):
-        raise InputError(f"--steps must be a whole number, at least 1, not {steps!r}")
-    require_at_most(int(steps), MAX_STEPS, "--steps")
-    return np.linspace(0.0, float(t_end), int(steps) + 1)
+    return np.linspace(0.0, float(t_end), require_count(steps, "--steps", MAX_STEPS) + 1)
 
 
 def _require_room(steps: int, width: int) -> None:

@@ -1,7 +1,5 @@
 """Telling what a MODEL is, and opening it. Collective."""
 
-from __future__ import annotations
-
 import difflib
 import os
 from collections.abc import Mapping

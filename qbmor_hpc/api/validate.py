@@ -1,7 +1,5 @@
 """`qb.validate`: a reduced model's true errors."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 from typing import Any, BinaryIO

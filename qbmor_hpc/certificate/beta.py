@@ -11,15 +11,12 @@ reads, and Π' the equations that it enters. The same identity gives
 A real pencil has the same norms at conjugate points.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Array
-from ..engine import RowMatrix, ShiftedSolver
+from ..engine import Array, RowMatrix, ShiftedSolver
 from ..system import Operators
 
 # Lanczos approaches a norm from below. The bound assumes that at this tolerance it is within this factor.

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._types import Array
+from ..engine import Array
 from ..system import DenseModel, PerFunction
 from .reference import Reference
 from .spaces import ROUNDING

@@ -9,8 +9,7 @@ where g1 = (Q(x̂2 ⊗ ·) + ½N_a)ᵀŷ and g2 likewise.
 
 import numpy as np
 
-from .._types import Array
-from ..engine import Engine
+from ..engine import Array, Engine
 from ..system import Operators
 from .norm_tables import matching_inputs, tabulate
 from .samples import Pairs, SecondOrder, with_conjugates

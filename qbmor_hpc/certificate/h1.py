@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from .._types import Array
-from ..engine import Slices, real_product
+from ..engine import Array, Slices, real_product
 from .solutions import Solutions
 from .spaces import ROUNDING
 from .tabulated import Response, Tabulated

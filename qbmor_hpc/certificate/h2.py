@@ -10,8 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import scipy.linalg as la
 
-from .._types import Array
-from ..engine import Slices, real_product
+from ..engine import Array, Slices, real_product
 from ..system import is_linear
 from .expansion import Expansion
 from .samples import Pairs, SecondOrder, batches, pairs_with

@@ -5,14 +5,11 @@ a pair. One cancellation would escape it: where an input is a boundary value, Q(
 and their sum is not. So a second table gives each component X_j the input u_j that goes with it.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Array
-from ..engine import Engine
+from ..engine import Array, Engine
 from ..system import Operators
 
 # Below this product of two components' weights, a crude bound on their ‖g‖ does no harm.

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._errors import PoleError
 from .._limits import require_memory
-from .._types import Array
+from ..engine import Array
 from ..system import DenseModel
 from .h1 import H1
 from .h2 import H2

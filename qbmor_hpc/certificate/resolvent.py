@@ -3,13 +3,10 @@
 With G(s) = G(s0) (I + (s - s0) K) and K = U T Uᴴ, each point costs a triangular solve in place of an LU.
 """
 
-from __future__ import annotations
-
 import numpy as np
 import scipy.linalg as la
 
-from .._types import Array
-from ..engine import real_product
+from ..engine import Array, real_product
 
 _PANEL = 24  # Rows of a triangular solve between two matrix products.
 _TRUSTED_CORRECTION = 1e-7  # One step of refinement squares this.

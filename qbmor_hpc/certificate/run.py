@@ -1,13 +1,10 @@
 """The model, solvers and samples of one reduction, and where its progress and its full-size work go."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from .._types import Array
-from ..engine import Engine, Pencil
+from ..engine import Array, Engine, Pencil
 from ..system import Operators
 
 

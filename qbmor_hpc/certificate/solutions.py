@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._types import Array
+from ..engine import Array
 from .run import Run
 from .samples import with_conjugates
 from .spaces import Fit, Spaces

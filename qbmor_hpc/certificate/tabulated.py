@@ -5,8 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._types import Array
-from ..engine import Slices
+from ..engine import Array, Slices
 from ..system import DenseModel
 from .resolvent import Resolvent
 from .run import Run

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import require_number
-from .._types import Array
+from .._limits import require_number
+from ..engine import Array
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,5 @@
 """`qbmor doctor`."""
 
-from __future__ import annotations
-
 import argparse
 
 from ..engine import diagnose, launcher_rank

@@ -1,7 +1,5 @@
 """`qbmor export`: write a model in another format."""
 
-from __future__ import annotations
-
 import argparse
 from dataclasses import replace
 from pathlib import Path

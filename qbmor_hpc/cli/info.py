@@ -1,7 +1,5 @@
 """`qbmor info`: a model's sizes, and how its source was understood."""
 
-from __future__ import annotations
-
 import argparse
 import json
 from typing import Any

@@ -1,7 +1,5 @@
 """The `qbmor` command: picks the subcommand, and turns an error into one message and an exit status."""
 
-from __future__ import annotations
-
 import argparse
 import importlib
 import sys

@@ -1,13 +1,13 @@
 """MODEL, and the flags that go with any model."""
 
-from __future__ import annotations
-
 import argparse
 from typing import Any
 
 from .._errors import InputError
-from ..api import load_model
-from ..engine import world
+from ..api import load, opened
+from ..engine import EngineChoice, world
+
+_KEYWORDS = ("inputs", "outputs", "steady_state", "fields", "engine", "group_size")
 
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,18 +27,9 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
 
 def model_from(args: argparse.Namespace) -> Any:
     """The `QBSystem` or `ReducedModel` that the flags describe. Collective."""
-    return load_model(
-        args.model,
-        dict(map(_setting, args.set)),
-        inputs=args.inputs,
-        outputs=args.outputs,
-        steady_state=args.steady_state,
-        fields=args.fields,
-        compact=args.compact,
-        engine=args.engine,
-        group_size=args.group_size,
-        comm=None,
-    )
+    choice = EngineChoice(args.engine, args.group_size)
+    model = opened(args.model, dict(map(_setting, args.set)), args.compact, choice, None)
+    return load(model, **{name: getattr(args, name) for name in _KEYWORDS})
 
 
 def say(text: str) -> None:

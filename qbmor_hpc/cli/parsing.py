@@ -1,7 +1,5 @@
 """Splitting the command line between qbmor and PETSc."""
 
-from __future__ import annotations
-
 import argparse
 import re
 from collections.abc import Sequence

@@ -1,8 +1,7 @@
 """`qbmor reduce`."""
 
-from __future__ import annotations
-
 import argparse
+import inspect
 from pathlib import Path
 
 from ..api import reduce
@@ -12,11 +11,6 @@ from ..report import summary
 from .model_flags import add_model_arguments, model_from, say
 
 EXAMPLE = "mpirun -n 2 qbmor reduce burgers --set n=2000 --rtol 1e-5 --out out/burgers"
-_KEYWORDS = (
-    *("method", "projection", "rtol", "atol", "order", "max_order", "max_iterations"),
-    *("band", "samples", "shift", "sample_file", "start", "point", "probe", "t_end"),
-    *("no_certify", "save_basis", "out", "resume", "quiet", "engine", "group_size"),
-)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,7 +47,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     with deferring_signals():
-        report = reduce(model_from(args), **{name: getattr(args, name) for name in _KEYWORDS}).report
+        keywords = inspect.signature(reduce).parameters.keys() - {"inputs", "outputs"}  # Loading applies those two.
+        report = reduce(model_from(args), **{name: getattr(args, name) for name in keywords & vars(args).keys()}).report
     assert report is not None
     say(f"{summary(report)}\nwrote {Path(args.out, 'rom.npz')} and {Path(args.out, 'report.json')}")
     return 0 if report.converged or (args.order is not None and args.method != "irka") else 3

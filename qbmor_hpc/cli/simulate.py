@@ -1,7 +1,5 @@
 """`qbmor simulate`."""
 
-from __future__ import annotations
-
 import argparse
 import sys
 from pathlib import Path

@@ -1,7 +1,5 @@
 """`qbmor validate`."""
 
-from __future__ import annotations
-
 import argparse
 import os
 from pathlib import Path

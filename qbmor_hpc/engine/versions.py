@@ -1,7 +1,5 @@
 """The versions of the software that a run used."""
 
-from __future__ import annotations
-
 import platform
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Writing files whole or not at all. Rank-local."""
 
-from __future__ import annotations
-
 import errno
 import os
 import secrets

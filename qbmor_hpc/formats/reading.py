@@ -1,7 +1,5 @@
 """Turning whatever goes wrong while reading a file into one message."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager

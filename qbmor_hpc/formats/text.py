@@ -1,7 +1,5 @@
 """Text files as editors and spreadsheets save them, and real numbers as programs print them."""
 
-from __future__ import annotations
-
 import codecs
 import io
 import re

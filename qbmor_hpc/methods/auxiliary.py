@@ -1,13 +1,10 @@
 """The paper's bound Δ = ‖r_du‖ ‖r_pr‖ / β for an auxiliary model of one transfer function. Collective."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
 
-from .._types import Array
-from ..engine import real_product
+from ..engine import Array, real_product
 from .bases import Partners, equally_wide
 
 

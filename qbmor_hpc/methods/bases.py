@@ -5,9 +5,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from .._types import Array
 from ..certificate import Run
-from ..engine import Basis
+from ..engine import Array, Basis
 from ..system import Iteration, project
 from .outcome import Outcome
 

@@ -4,17 +4,14 @@ An iteration adds x(σ1) to V1, y(σ1) to W1, x2(σ1, σ2) to V2 and y(σ1 + σ2
 The argmaxes of Δ1(s) and Δ2(σ1, s) over the samples are the next pair.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._errors import InputError
 from .._limits import require_memory
-from .._types import Array
 from ..certificate import Progress, Record, Run, Tolerance
-from ..engine import Job, ShiftedSolver
+from ..engine import Array, Job, ShiftedSolver
 from ..system import Iteration, PerFunction, transfer
 from .auxiliary import Auxiliary
 from .bases import Partners

@@ -1,7 +1,5 @@
 """The methods by name, and the certificate for those that do not make their own."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable
 from dataclasses import replace

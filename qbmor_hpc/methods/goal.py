@@ -1,16 +1,13 @@
 """What the user wants of a reduced model: whether one is good enough, and which of two is better."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from .._checks import require_count, require_number
 from .._errors import InputError
-from .._limits import MAX_ORDER, require_at_most
-from .._types import Array
+from .._limits import MAX_ORDER, require_count, require_number
 from ..certificate import Tolerance
+from ..engine import Array
 from ..transient import Signal
 
 _DEMANDING_RTOL = 1e-7  # Models that are ranked by more than the tolerance are compared far below the usual one.
@@ -118,11 +115,9 @@ def choose_goal(
 ) -> Goal:
     """From the user's flags, checked."""
     flags = (("--order", order), ("--max-order", max_order))
-    orders = {flag: require_count(count, flag) for flag, count in flags if count is not None}
-    for flag, count in orders.items():
-        require_at_most(count, MAX_ORDER, flag)
+    orders = [require_count(count, flag, MAX_ORDER) for flag, count in flags if count is not None]
     iterations = None if max_iterations is None else require_count(max_iterations, "--max-iterations")
     if (signals is None) != (t_end is None):
         raise InputError("--probe and --t-end go together: name a typical input, and how long it acts")
     probe = None if signals is None else Probe(tuple(signals), require_number(t_end, "--t-end", positive=True))
-    return (Goal if order is None else BestOfOrder)(tolerance, min(orders.values(), default=None), iterations, probe)
+    return (Goal if order is None else BestOfOrder)(tolerance, min(orders, default=None), iterations, probe)

@@ -1,15 +1,13 @@
 """`irka`, the paper's baseline: tangential IRKA on the linear part, whose points then go to Lemma 1."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg as la
 
 from .._errors import InputError
-from .._types import Array
 from ..certificate import Progress, Run, fastest_rate
+from ..engine import Array
 from ..system import Iteration
 from .bases import Partners, equally_wide
 from .options import Options

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from .._checks import require_choice
 from .._errors import InputError
+from .._limits import require_choice
 from .goal import Goal
 
 PROJECTIONS = ("auto", "one-sided", "two-sided")

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .._types import Array
 from ..certificate import Certificate
+from ..engine import Array
 from ..system import CandidateSummary, DenseModel, Iteration, PerFunction
 
 

@@ -3,13 +3,11 @@
 V spans x(σ1), x(σ2) and x2(σ1, σ2); W spans y(σ1 + σ2), y2(σ1, σ2) and y2(σ2, σ1), on all channels.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from .._errors import InputError
-from .._types import Array
 from ..certificate import Progress, Run
+from ..engine import Array
 from ..system import Iteration, Operators, states
 from .bases import Partners
 from .options import Options

@@ -5,8 +5,6 @@
 The state is (v, p). The boundary values are part of L1, L2 and the constant vectors.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -14,8 +12,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, SolverError
-from .._types import Array
-from ..engine import Comm, EngineChoice, distribute
+from ..engine import Array, Comm, EngineChoice, distribute
 from ..system import Operators, Scattered, build_operators, scatter
 from .settings import Setting, read_settings
 from .steady_state import Balance, follow, newton, shifted

@@ -1,7 +1,5 @@
 """A model's settings, from Python values or from the text of `--set KEY=VALUE`."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,15 +1,12 @@
 """Steady states of models with a constant term, and the shift that puts one at the origin. Collective throughout."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._errors import InputError, SolverError
-from .._types import Array
-from ..engine import Engine, RowMatrix
+from ..engine import Array, Engine, RowMatrix
 from ..system import Operators, Quadratic
 
 _BACKWARD_ERROR, _LAST_UPDATE = 1e-13, 1e-5  # Newton squares the update, which leaves 1e-10.

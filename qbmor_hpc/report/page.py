@@ -1,7 +1,5 @@
 """A validation as one HTML file that needs no network and no script."""
 
-from __future__ import annotations
-
 import base64
 import io
 from collections.abc import Callable, Iterator

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._types import Array
+from ..engine import Array
 from ..system import Iteration
 from ..validation import H2Errors, Transient, Validation
 

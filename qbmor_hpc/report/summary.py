@@ -1,7 +1,5 @@
 """The text that `qbmor reduce` ends with."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from ..engine import show_point
@@ -42,14 +40,8 @@ def _figure(value: float | None) -> str:
 
 def _history(report: Report) -> list[str]:
     rows = [
-        [
-            str(number),
-            ", ".join(map(show_point, step.points)),
-            str(step.order),
-            _figure(step.delta1),
-            _figure(step.delta2),
-        ]
-        for number, step in enumerate(report.history, 1)
+        [str(number), ", ".join(map(show_point, one.points)), str(one.order), *map(_figure, (one.delta1, one.delta2))]
+        for number, one in enumerate(report.history, 1)
     ]
     if len(rows) > _MOST_ROWS:
         rows[_MOST_ROWS // 2 : -_MOST_ROWS // 2] = [["...", "", "", "", ""]]

@@ -1,11 +1,8 @@
 """A few numbers that tell one model from another, on any number of ranks. Collective."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from .._types import Array
-from ..engine import Pencil
+from ..engine import Array, Pencil
 from .operators import Operators
 
 # Assembly and Newton's method round differently on other rank counts, so equal bits are too much to ask.

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array
+from ..engine import Array
 from . import transfer
 from .intake import build_operators
 from .operators import Operators

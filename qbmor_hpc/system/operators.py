@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .._types import Array
-from ..engine import Comm, Engine, EngineChoice, Layout, Pencil, RowMatrix, open_engine
+from ..engine import Array, Comm, Engine, EngineChoice, Layout, Pencil, RowMatrix, open_engine
 from .quadratic import Quadratic
 
 

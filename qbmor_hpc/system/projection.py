@@ -1,14 +1,11 @@
 """Petrov-Galerkin projection, WᵀEV and so on, of a full model and of a small one."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np
 
 from .._limits import require_memory
-from .._types import Array
-from ..engine import Basis
+from ..engine import Array, Basis
 from .operators import Operators
 from .reduced import DenseModel, is_linear
 
@@ -16,17 +13,10 @@ from .reduced import DenseModel, is_linear
 def project(fom: Operators, V: Basis, W: Basis, leading: DenseModel | None = None) -> DenseModel:
     """Collective. `leading`, the projection on the first columns of V and W, saves most of the work on Q."""
     r, columns = V.width, V.columns()
-    return DenseModel(
-        E=W.inner(fom.E @ columns),
-        A=W.inner(fom.A @ columns),
-        N=np.array([np.zeros((r, r)) if matrix is None else W.inner(matrix @ columns) for matrix in fom.N]),
-        Q=_project_quadratic(fom, columns, W, leading) if fom.Q.nonzeros else _no_quadratic(r),
-        B=W.inner(fom.B),
-        C=V.inner(fom.Ct).T,
-        D=fom.D.copy(),
-        y0=fom.y0.copy(),
-        constant_input=fom.constant_input,
-    )
+    E, A, *N = (np.zeros((r, r)) if one is None else W.inner(one @ columns) for one in (fom.E, fom.A, *fom.N))
+    Q = _project_quadratic(fom, columns, W, leading) if fom.Q.nonzeros else _no_quadratic(r)
+    B, C = W.inner(fom.B), V.inner(fom.Ct).T
+    return DenseModel(E, A, np.array(N), Q, B, C, fom.D.copy(), fom.y0.copy(), fom.constant_input)
 
 
 def restrict(model: DenseModel, V: Array, W: Array) -> DenseModel:

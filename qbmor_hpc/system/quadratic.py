@@ -8,8 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy.sparse as sp
 
-from .._types import Array
-from ..engine import Layout, RowMatrix, real_columns, real_product
+from ..engine import Array, Layout, RowMatrix, real_columns, real_product
 
 
 class Quadratic:

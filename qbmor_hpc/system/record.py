@@ -1,7 +1,5 @@
 """The record of a reduction, as `rom.report` and `report.json` hold it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 

@@ -1,14 +1,12 @@
 """A small dense model. Every rank holds all of it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg as la
 
 from .._errors import PoleError
-from .._types import Array
+from ..engine import Array
 from .transfer import as_point
 
 # A pole this far beyond ‖A‖/‖E‖ is an infinite one of a singular E, seen through rounding.

@@ -1,7 +1,5 @@
 """H1 and H2 of a full model, from full solves. Collective."""
 
-from __future__ import annotations
-
 import cmath
 from collections.abc import Sequence
 from typing import Any
@@ -9,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .._types import Array
-from ..engine import Pencil
+from ..engine import Array, Pencil
 from .operators import Operators
 
 

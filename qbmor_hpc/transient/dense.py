@@ -1,13 +1,11 @@
 """Simulating a small dense model from rest. Rank-local."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
 
 from .._errors import InputError
-from .._types import Array
+from ..engine import Array
 from ..system import DenseModel
 from .inputs import Signal, input_samples, plan
 from .integrators import DenseProblem, Gauge, Lsoda, March, Radau, state_limit

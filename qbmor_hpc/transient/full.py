@@ -1,14 +1,11 @@
 """Simulating a full model from rest, distributed over all its ranks."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from .._types import Array
-from ..engine import Engine
+from ..engine import Array, Engine
 from ..system import Operators
 from .inputs import Schedule, Signal, input_samples, plan
 from .integrators import Bdf, Gauge, March, Radau, SparseProblem, state_limit

@@ -1,7 +1,5 @@
 """Where a validation looks: the samples, points between them, and pairs of both."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,7 +7,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from .._types import Array
+from ..engine import Array
 from ..system import Operators
 
 # The costs are one core's, fitted to sparse LU on 2D grids. They go by size alone, so that what is checked depends

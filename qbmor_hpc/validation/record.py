@@ -1,10 +1,8 @@
 """The record of a validation, as `qb.validate` returns it and `validation.json` holds it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
-from .._types import Array
+from ..engine import Array
 from ..system import PerFunction
 
 

@@ -4,8 +4,6 @@ An error is NaN at a pole of the full model, where there is nothing to compare w
 reduced model alone. Collective throughout.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -14,8 +12,7 @@ import numpy as np
 
 from .._errors import PoleError
 from .._limits import require_memory
-from .._types import Array
-from ..engine import Engine, Pencil
+from ..engine import Array, Engine, Pencil
 from ..system import DenseModel, Operators, transfer
 from .plan import Pair
 

@@ -1,7 +1,5 @@
 """Measuring a reduced model against its full model, and judging its certificate by that."""
 
-from __future__ import annotations
-
 import cmath
 import math
 
@@ -9,8 +7,8 @@ import numpy as np
 
 from .._errors import InputError
 from .._limits import MAX_SAMPLES, require_at_most
-from .._types import Array
 from ..certificate import default_samples
+from ..engine import Array
 from ..system import DenseModel, Operators, PerFunction, Report, is_linear, stability, transfer
 from . import plan
 from .record import H1Curve, H2Errors, Transient, Validation

@@ -4,15 +4,12 @@ H2_ab(s1, s2) = H2_ba(s2, s1), and a real model's values at conjugate points are
 So (s_i, s_j) and (s_i, conj s_j) with i ≤ j stand for all pairs.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..._types import Array
-from ...engine import real_product
+from ...engine import Array, real_product
 
 _ENTRIES_AT_ONCE = 2**18  # 4 MB of complex numbers: large enough for BLAS, and near the cache.
 

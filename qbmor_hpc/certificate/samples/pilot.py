@@ -1,7 +1,5 @@
 """A rough look at a model's poles, from a few factorisations, for choosing default samples. Collective."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg as la
 
-from ..._types import Array
-from ...engine import Engine, Job, Pencil, ShiftedSolver, krylov_block
+from ...engine import Array, Engine, Job, Pencil, ShiftedSolver, krylov_block
 from ...system import Operators
 
 _WHOLE_MODEL = 400  # Up to this size, the model is its own pilot.

@@ -1,18 +1,14 @@
 """The sample points: as the user gave them, or with defaults taken from the model's poles."""
 
-from __future__ import annotations
-
 import math
 import numbers
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..._checks import require_count, require_number
 from ..._errors import InputError
-from ..._limits import MAX_SAMPLES, require_at_most
-from ..._types import Array
-from ...engine import Engine
+from ..._limits import MAX_SAMPLES, require_count, require_number
+from ...engine import Array, Engine
 from ...system import Operators
 from .pilot import Spectrum, fastest_rate, survey
 
@@ -44,15 +40,13 @@ class Sampling:
         if self.points is not None:
             if (self.band, self.count, self.shift) != (None, None, None):
                 raise InputError("--sample-file gives the samples outright; drop --band, --samples and --shift")
-            require_at_most(
-                require_count(len(self.points), "the number of samples"), MAX_SAMPLES, "the number of samples"
-            )
+            require_count(len(self.points), "the number of samples", MAX_SAMPLES)
         if self.band is not None:
             low, high = (require_number(end, "each end of --band", positive=True) for end in self.band)
             if low > high:
                 raise InputError(f"--band {low:g} {high:g} runs backwards; give LOW first")
         if self.count is not None:
-            require_at_most(require_count(self.count, "--samples"), MAX_SAMPLES, "--samples")
+            require_count(self.count, "--samples", MAX_SAMPLES)
         if self.shift is not None and not (isinstance(self.shift, numbers.Real) and math.isfinite(self.shift)):
             raise InputError(f"--shift must be a finite real number, not {self.shift!r}")
 

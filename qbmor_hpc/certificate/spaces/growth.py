@@ -1,14 +1,11 @@
 """Stage 1: grow the primal and the dual space, and the bound on β, from a few factorisations."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..._types import Array
-from ...engine import Job, ShiftedSolver, krylov_block
+from ...engine import Array, Job, ShiftedSolver, krylov_block
 from .. import beta
 from ..run import Progress, Record, Run
 from ..samples import all_sums, spread

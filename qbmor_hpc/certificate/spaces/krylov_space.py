@@ -1,13 +1,10 @@
 """A rational Krylov space for G(s) x = b, or for the transposed system, whose residuals cost nothing of size n."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..._types import Array
-from ...engine import Basis, Engine, RowMatrix
+from ...engine import Array, Basis, Engine, RowMatrix
 from .least_squares import PencilFit
 
 # The relative rounding error allowed for in a product with a sparse matrix or a basis.

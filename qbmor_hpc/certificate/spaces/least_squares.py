@@ -4,13 +4,10 @@ For a rational Krylov space, the range of sE - A turns with s in only as many di
 So the problem is a square pencil, solved by one Schur form, with a few rows below it, added by Woodbury's formula.
 """
 
-from __future__ import annotations
-
 import numpy as np
 import scipy.linalg as la
 
-from ..._types import Array
-from ...engine import real_product
+from ...engine import Array, real_product
 from ..resolvent import ShiftedSchur
 
 _SPARE_ROWS = 2  # Inexact solves turn the range in a few more directions than theory does.

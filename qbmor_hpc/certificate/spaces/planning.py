@@ -3,15 +3,13 @@
 Nothing here knows the number of groups, so the result does not depend on it.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..._types import Array
+from ...engine import Array
 from ..beta import BetaMap
 from .krylov_space import Fit
 

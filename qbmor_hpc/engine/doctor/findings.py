@@ -1,7 +1,5 @@
 """What is installed, whether it works, and how to mend what does not."""
 
-from __future__ import annotations
-
 import os
 import platform
 import re

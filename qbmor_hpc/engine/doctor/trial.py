@@ -1,7 +1,5 @@
 """Solves and an SVD whose answers are known in closed form."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..linalg import RowMatrix

@@ -2,7 +2,7 @@
 
 from .backend import FEWEST_VECTORS, Backend, Factors, Lanczos, Operator
 from .basis import NEW_DIRECTION, Basis
-from .blocks import empty_like, real_columns, real_product
+from .blocks import Array, empty_like, real_columns, real_product
 from .krylov import krylov_block
 from .layout import Layout, Product
 from .matrix import RowMatrix

@@ -1,7 +1,5 @@
 """What a library must provide to be a back end. Everything is collective."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -9,8 +7,8 @@ from typing import Protocol
 
 import scipy.sparse as sp
 
-from ..._types import Array
 from .basis import Basis
+from .blocks import Array
 from .layout import Layout, Product
 from .matrix import RowMatrix
 from .meter import Meter

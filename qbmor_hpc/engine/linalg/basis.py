@@ -4,17 +4,14 @@ The back end does the products and the reductions. What is here decides the rank
 drops: the certificate must count that, and SLEPc's block orthogonalisations do not tell it.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 import scipy.linalg as la
 
-from ..._types import Array
 from ..parallel import Comm
-from .blocks import real_columns, squared_norms
+from .blocks import Array, real_columns, squared_norms
 
 NEW_DIRECTION = 1e-12  # A direction that is a smaller share of its vector than this is rounding error.
 _ROWS_IN_CACHE = 2048  # A block of a dozen columns then fits a core's second-level cache.

@@ -4,8 +4,9 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..._types import Array
+Array = NDArray[Any]
 
 
 def real_product(matrix: Any, block: Array) -> Array:

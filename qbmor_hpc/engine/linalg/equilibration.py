@@ -1,11 +1,9 @@
 """Row and column scalings that even out a pencil."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from ..._types import Array
 from .backend import Backend
+from .blocks import Array
 from .layout import Layout
 from .matrix import RowMatrix
 

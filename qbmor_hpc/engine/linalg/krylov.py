@@ -4,7 +4,7 @@ from contextlib import closing
 
 import numpy as np
 
-from ..._types import Array
+from .blocks import Array
 from .solver import ShiftedSolver
 
 _BREAKDOWN = 1e-10  # A smaller new part of a solution is within the solver's error.

@@ -1,7 +1,5 @@
 """Which rank owns which rows. A distributed vector or block is the NumPy array of a rank's own rows."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
@@ -9,9 +7,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..._types import Array
 from ..parallel import Comm
-from .blocks import real_product, squared_norms
+from .blocks import Array, real_product, squared_norms
 
 Product = Callable[[Array, bool], Array]  # A matrix, or its transpose if the flag is set, times a block.
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..._types import Array
+from .blocks import Array
 from .layout import Layout, Product
 
 

@@ -1,7 +1,5 @@
 """What a run cost: counts, seconds and memory."""
 
-from __future__ import annotations
-
 import sys
 import time
 from collections import defaultdict

@@ -1,7 +1,5 @@
 """A pencil sE - A for all ranks: each group holds a copy, and solves at its own share of the points."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
@@ -12,8 +10,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..._errors import InputError, PoleError
-from ..._types import Array
 from .backend import Backend
+from .blocks import Array
 from .equilibration import equilibrate
 from .layout import Layout
 from .matrix import RowMatrix
@@ -82,7 +80,8 @@ class Pencil:
             results = self._comm.allgather((value, [block.shape[1] for block in blocks]))[:: self._inner.comm.size]
             for group, (value, widths) in enumerate(results[: len(wave)]):
                 own = blocks if group == self._own_group else [np.zeros((0, width)) for width in widths]
-                yield value, [self._from_group(block) for block in own]
+                own = [block.astype(complex, copy=False) for block in own]
+                yield value, own if self._groups == 1 else list(map(self.layout.scatter, own))
 
     def scan(self, points: Sequence[complex], measure: Callable[[ShiftedSolver], T]) -> list[T]:
         """`measure` at every point. Each group works through its slice without waiting for the others."""
@@ -145,10 +144,6 @@ class Pencil:
         """The block in the layout of one group, or of each."""
         rows = slice(self._inner.start, self._inner.stop) if group in (None, self._own_group) else slice(0)
         return block if self._groups == 1 else self.layout.take(block, rows)
-
-    def _from_group(self, block: Array) -> Array:
-        block = block.astype(complex, copy=False)
-        return block if self._groups == 1 else self.layout.scatter(block)
 
     def _replicate(self, matrix: RowMatrix) -> RowMatrix:
         if self._groups == 1:

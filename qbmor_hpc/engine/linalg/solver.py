@@ -1,13 +1,10 @@
 """Checked solves with G(s) = sE - A, and its smallest singular value, within one group of ranks."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..._errors import PoleError, SolverError
-from ..._types import Array
 from .backend import FEWEST_VECTORS, Backend, Lanczos
-from .blocks import squared_norms
+from .blocks import Array, squared_norms
 from .matrix import RowMatrix
 from .meter import Meter
 

@@ -1,7 +1,5 @@
 """A communicator that also stands for a single process without MPI. Every method is collective."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
@@ -9,7 +7,6 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..._errors import QbmorError
-from ..._types import Array
 
 T = TypeVar("T")
 # Objects that a rank failing alone must neither destroy nor leave to the garbage collector.
@@ -78,7 +75,7 @@ class Comm:
                     _abandoned.append(owner.pop_all())
                 raise
 
-    def exchange(self, parts: Sequence[Array]) -> Array:
+    def exchange(self, parts: Sequence[np.ndarray]) -> np.ndarray:
         """Send the vector `parts[r]` to rank r, and return what arrives, in rank order. For loading a model alone."""
         sent, received = np.array([len(part) for part in parts], dtype=np.int64), np.empty(self.size, dtype=np.int64)
         self.mpi.Alltoall(sent, received)

@@ -1,7 +1,5 @@
 """Ending a run on a signal, at a moment when all ranks agree and the checkpoint is up to date."""
 
-from __future__ import annotations
-
 import signal
 from collections.abc import Iterator
 from contextlib import contextmanager

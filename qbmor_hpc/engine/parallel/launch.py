@@ -1,7 +1,5 @@
 """How this process was started, and how a failure on one rank ends all of them."""
 
-from __future__ import annotations
-
 import functools
 import importlib.util
 import os

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._types import Array
-from ..linalg import Basis, empty_like, real_columns
+from ..linalg import Array, Basis, empty_like, real_columns
 from .runtime import communicator, is_complex, modules
 
 _SPARE_COLUMNS = 8  # A BV fills all its memory when it is made, so it grows in small steps.

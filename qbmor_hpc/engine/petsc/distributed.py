@@ -7,8 +7,7 @@ from contextlib import contextmanager
 import numpy as np
 import scipy.sparse as sp
 
-from ..._types import Array
-from ..linalg import Layout, Product, empty_like, real_columns
+from ..linalg import Array, Layout, Product, empty_like, real_columns
 from .runtime import communicator, create_matrix, is_complex, modules
 
 

@@ -4,14 +4,11 @@ A real build solves a complex shift a + ib as the real system with the 2 × 2 bl
 Its transpose is G's conjugate transpose.
 """
 
-from __future__ import annotations
-
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from ..._types import Array
-from ..linalg import Lanczos, Meter, Operator, RowMatrix
+from ..linalg import Array, Lanczos, Meter, Operator, RowMatrix
 from ..scipy import SuperLuFactors
 from .ksp import Ksp, direct_solver, user_chose_solver
 from .runtime import is_complex

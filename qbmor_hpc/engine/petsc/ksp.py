@@ -1,15 +1,12 @@
 """A KSP for a sequence of matrices on one sparsity pattern, so that one symbolic factorisation serves all."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..._errors import InputError, SolverError
-from ..._types import Array
-from ..linalg import Meter
+from ..linalg import Array, Meter
 from ..parallel import Comm
 from .runtime import PREFIX, communicator, create_matrix, csr_arrays, modules, temporary_options
 

@@ -1,7 +1,5 @@
 """Starting PETSc and SLEPc, and moving rows in and out of their objects."""
 
-from __future__ import annotations
-
 import functools
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from ..._types import Array
+from ..linalg import Array
 from ..parallel import Comm, missing_modules
 
 PREFIX = "qbmor_"

@@ -1,14 +1,11 @@
 """The norm of an operator, by SLEPc's thick-restart Lanczos bidiagonalisation of a shell matrix."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 
 from ..._errors import QbmorError
-from ..._types import Array
-from ..linalg import FEWEST_VECTORS, Lanczos, Layout, Operator
+from ..linalg import FEWEST_VECTORS, Array, Lanczos, Layout, Operator
 from .ksp import explain
 from .runtime import PREFIX, communicator, is_complex, modules, temporary_options
 

@@ -1,7 +1,5 @@
 """Adaptive BDF steps by PETSc's TS, for E x' = f(t, x) on all ranks."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any, Protocol
@@ -10,8 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._errors import InputError, QbmorError
-from ..._types import Array
-from ..linalg import RowMatrix
+from ..linalg import Array, RowMatrix
 from .ksp import configure, explain
 from .runtime import PREFIX, communicator, create_matrix, csr_arrays, modules, temporary_options
 

@@ -1,7 +1,5 @@
 """Reading a user's PETSc `Mat` or `Vec`. The object stays its owner's, and is neither changed nor kept."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -10,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError
-from ..._types import Array
+from ..linalg import Array
 from ..parallel import Comm, as_comm
 
 # One duplicate for each set of ranks, since MPI has a limited supply of communicators.

@@ -4,8 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._types import Array
-from ..linalg import Basis, real_product
+from ..linalg import Array, Basis, real_product
 
 
 class ArrayBasis(Basis):

@@ -1,14 +1,11 @@
 """Shifted solves by SuperLU, and norms by ARPACK."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 import scipy.sparse.linalg as spla
 
-from ..._types import Array
-from ..linalg import Lanczos, Meter, Operator, RowMatrix
+from ..linalg import Array, Lanczos, Meter, Operator, RowMatrix
 
 
 class SuperLuFactors:

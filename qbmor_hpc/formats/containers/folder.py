@@ -1,7 +1,5 @@
 """A model as a folder with a file for each matrix. Rank-local."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable
 from functools import partial

@@ -4,8 +4,6 @@
 all n² column pointers of a quadratic term. Hence this reader.
 """
 
-from __future__ import annotations
-
 import math
 import struct
 from dataclasses import dataclass
@@ -13,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from ..._types import Array
+from ...engine import Array
 from ..reading import reading
 from .mat5_stream import COMPRESSED, MATRIX, Elements
 from .variable import Other, Variable, expand_pointers, sparse_matrix

@@ -1,7 +1,5 @@
 """The tagged elements of a MATLAB level 5 file, read in order and with every declared size checked."""
 
-from __future__ import annotations
-
 import struct
 import zlib
 from collections.abc import Iterator
@@ -10,7 +8,7 @@ from typing import BinaryIO
 import numpy as np
 
 from ..._limits import require_memory
-from ..._types import Array
+from ...engine import Array
 
 MATRIX, COMPRESSED = 14, 15
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8", 16: "u1"}

@@ -1,7 +1,5 @@
 """MATLAB's -v7.3 files, which are HDF5 with every array transposed."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -11,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._limits import MAX_CHANNELS, require_memory
-from ..._types import Array
+from ...engine import Array
 from ..reading import reading
 from .variable import Other, Variable, expand_pointers, sparse_matrix
 

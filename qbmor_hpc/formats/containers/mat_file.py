@@ -1,7 +1,5 @@
 """MATLAB files of any version: telling them apart, and writing them. Rank-local."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, BinaryIO

@@ -4,8 +4,6 @@
 the numbers by `numpy.loadtxt`.
 """
 
-from __future__ import annotations
-
 import gzip
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -14,7 +12,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._errors import InputError
-from ..._types import Array
+from ...engine import Array
 from ..reading import reading
 from ..text import as_text, real_number
 from .variable import sparse_matrix

@@ -1,7 +1,5 @@
 """NumPy's .npy and .npz, without pickles, and without holding a large array of zeros."""
 
-from __future__ import annotations
-
 import math
 import zipfile
 from collections.abc import Mapping
@@ -13,7 +11,7 @@ from numpy.lib import format as npy
 
 from ..._errors import InputError
 from ..._limits import require_memory
-from ..._types import Array
+from ...engine import Array
 from ..reading import reading
 
 _CHUNK_BYTES = 2**24

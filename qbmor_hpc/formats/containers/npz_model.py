@@ -1,7 +1,5 @@
 """A full model in an .npz file, where a sparse matrix is several arrays with one prefix. Rank-local."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path

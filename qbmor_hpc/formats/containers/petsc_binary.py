@@ -4,8 +4,6 @@ A file is big-endian: a class id, the sizes, and for a sparse matrix its row len
 say how wide its integers are or whether its scalars are complex, but its class id and its length tell.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,8 +14,7 @@ import scipy.sparse as sp
 
 from ..._errors import InputError
 from ..._limits import require_memory
-from ..._types import Array
-from ...engine import Comm, Layout
+from ...engine import Array, Comm, Layout
 from ...system import Scattered
 from ..reading import reading
 

@@ -1,7 +1,5 @@
 """A full model from a file or a folder. Rank 0 reads, except that all ranks share the work on PETSc's files."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path

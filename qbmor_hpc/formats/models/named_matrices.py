@@ -1,15 +1,12 @@
 """A model as the named matrices that every export holds. All have two axes."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..._types import Array
-from ...engine import RowMatrix
+from ...engine import Array, RowMatrix
 from ...system import DenseModel, Operators
 
 # MATLAB and PETSc keep a number for each of Q's n² columns: a quarter of a gigabyte at this size.

@@ -1,7 +1,5 @@
 """Which of a file's variables is which matrix of the model. Rank-local."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Collection, Mapping

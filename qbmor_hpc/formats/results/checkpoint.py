@@ -4,8 +4,6 @@ A record is an .npz archive with `key`, `numbers`, `widths`, and an array `BLOCK
 block. Rank 0 reads and writes it a column at a time, so no rank holds a whole block and any rank count can resume.
 """
 
-from __future__ import annotations
-
 import hashlib
 import json
 import zipfile
@@ -18,13 +16,13 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ..._errors import InputError, QbmorError
-from ..._types import Array
 from ...certificate import Record, Samples, Sampling
-from ...engine import Layout, stop_if_signalled
+from ...engine import Array, Layout, stop_if_signalled
 from ...system import same_fingerprint
 from ..atomic import write_atomically
 
 FORMAT_VERSION = 1
+_BAD_ARCHIVE = zipfile.BadZipFile, zlib.error
 _INDEX = "index.json"
 _AFRESH = "run without --resume to start afresh, or choose another --out"
 
@@ -172,15 +170,5 @@ def _damage(path: Path) -> Iterator[None]:
         yield
     except QbmorError:
         raise
-    except (
-        OSError,
-        EOFError,
-        ValueError,
-        KeyError,
-        TypeError,
-        SyntaxError,
-        RuntimeError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
+    except (OSError, EOFError, ValueError, KeyError, TypeError, SyntaxError, RuntimeError, *_BAD_ARCHIVE) as error:
         raise InputError(f"the checkpoint file {path} is damaged ({error}); {_AFRESH}") from error

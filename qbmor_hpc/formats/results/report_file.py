@@ -1,7 +1,5 @@
 """`report.json`: strict JSON whose keys are the fields of `Report`. Rank-local."""
 
-from __future__ import annotations
-
 import dataclasses
 import json
 import math

@@ -1,14 +1,12 @@
 """The files of a finished reduction. Collective."""
 
-from __future__ import annotations
-
 import functools
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..._types import Array
+from ...engine import Array
 from ...system import DenseModel, Operators, Report
 from ..atomic import write_together
 from .report_file import write_report

@@ -1,7 +1,5 @@
 """`rom.npz`: a reduced model as dense arrays. Rank-local."""
 
-from __future__ import annotations
-
 import zipfile
 from pathlib import Path
 from typing import BinaryIO
@@ -10,7 +8,7 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._limits import MAX_CHANNELS, MAX_ORDER, require_at_most
-from ..._types import Array
+from ...engine import Array
 from ...system import DenseModel
 from ..containers import npz_names, read_member, write_npz
 

@@ -1,7 +1,5 @@
 """What separates the columns of a typed table, where a comma may also be a decimal mark."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 

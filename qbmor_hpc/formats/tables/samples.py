@@ -1,14 +1,12 @@
 """Sample files: one point a line, as a complex number or as its two parts. Rank-local."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import numpy as np
 
 from ..._errors import InputError
 from ..._limits import MAX_SAMPLES, require_at_most
-from ..._types import Array
+from ...engine import Array
 from .table import read_table
 
 

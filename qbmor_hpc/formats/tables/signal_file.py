@@ -1,13 +1,11 @@
 """Input signals: a table with the columns t and u. Rank-local."""
 
-from __future__ import annotations
-
 from pathlib import Path
 
 import numpy as np
 
 from ..._errors import InputError
-from ..._types import Array
+from ...engine import Array
 from .table import read_table
 
 

@@ -1,7 +1,5 @@
 """Tables of numbers as people type them and as spreadsheets, MATLAB, NumPy and Fortran save them. Rank-local."""
 
-from __future__ import annotations
-
 import cmath
 import re
 from pathlib import Path

@@ -1,15 +1,13 @@
 """Two-sided families by balancing: from the samples, and from a small model's truncated Gramians."""
 
-from __future__ import annotations
-
 import warnings
 from dataclasses import replace
 
 import numpy as np
 import scipy.linalg as la
 
-from ..._types import Array
 from ...certificate import Reference, Response, Solutions
+from ...engine import Array
 from ...system import DenseModel, is_linear, restrict
 from .family import Family, Projection
 from .pod import compact

@@ -1,15 +1,13 @@
 """Which candidates are built from H1 and H2 alone. Collective."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from ..._types import Array
 from ...certificate import H1, H2
+from ...engine import Array
 from .balancing import balanced_on_samples, gramian_bases, left_part
 from .evidence import Evidence, H1Evidence, H2Evidence
 from .family import Family, Projection

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._types import Array
+from ...engine import Array
 from ...system import DenseModel, Iteration, restrict
 
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._types import Array
 from ...certificate import Progress, Response, Run
+from ...engine import Array
 from ...system import Iteration
 from ..goal import Goal
 from .evidence import Evidence, Step

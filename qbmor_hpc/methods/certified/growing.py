@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..._types import Array
 from ...certificate import Solutions
+from ...engine import Array
 from ...system import DenseModel, project
 from ..bases import missing_columns
 from .evidence import Step

@@ -1,15 +1,12 @@
 """Whether the full model itself is unstable, so that a reduced one must not be made stable. Collective."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..._errors import PoleError
-from ..._types import Array
 from ...certificate import Solutions
-from ...engine import Job, ShiftedSolver
+from ...engine import Array, Job, ShiftedSolver
 
 _SUSPECT, _CONFIRMED = 1e-2, 1e-7  # Relative residuals of an eigenpair.
 _INVERSE_ITERATIONS = 8  # From a shift this near, each gains a digit or more.

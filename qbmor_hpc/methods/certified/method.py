@@ -1,7 +1,5 @@
 """`certified`: a reference at full size, then the smallest candidate whose bound meets the tolerance."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 

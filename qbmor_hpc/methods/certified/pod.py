@@ -1,11 +1,9 @@
 """Principal components of snapshots, field by field where there are fields. Rank-local."""
 
-from __future__ import annotations
-
 import numpy as np
 import scipy.linalg as la
 
-from ..._types import Array
+from ...engine import Array
 
 
 def compact(snapshots: Array) -> Array:

@@ -1,7 +1,5 @@
 """Measuring candidates against the reference, and finding a family's best member. Collective."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -4,12 +4,10 @@ This is Lawson's iteration for a minimax fit. It works on some of the pairs and 
 nothing of size n; the certificate judges the result. Rank-local.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
-from ..._types import Array
 from ...certificate import Resolvent, Run, SecondOrder, pairs_with, spread
+from ...engine import Array
 from ...system import DenseModel, restrict
 from .family import Projection
 from .pod import compact, principal_components

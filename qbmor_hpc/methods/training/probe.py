@@ -1,7 +1,5 @@
 """`--probe`: candidates trained on, and ranked by, the rich model's response to a typical input. Collective."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,21 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..._errors import InputError
-from ..._types import Array
 from ...certificate import Progress
+from ...engine import Array
 from ...transient import Signal
-from ..certified import (
-    BY_FIELD,
-    ONE_SIDED,
-    Candidate,
-    Family,
-    Projection,
-    Search,
-    Trimmer,
-    compact,
-    linear_candidates,
-    principal_components,
-)
+from ..certified import BY_FIELD, ONE_SIDED, Candidate, Family, Projection, Search, Trimmer, linear_candidates, pod
 from ..goal import Probe
 from .rich_model import SETTLED, Trajectory, distance, probe_times, rich_model, simulate
 
@@ -138,7 +125,7 @@ def _pod_families(trial: _Trial, parent: Projection) -> list[Family]:
         return simulate(parent.model, signals, trial.times / max(speed, 1))
 
     others = [one.states for one in engine.slices(_VARIANTS).map(varied).gathered() if isinstance(one, Trajectory)]
-    in_time = compact(
+    in_time = pod.compact(
         np.hstack([_unit(trial.response.states.T), *(_VARIANT_WEIGHT * _unit(states.T) for states in others)])
     )
     in_frequency = _unit(Trimmer(search.run, parent, search.selection.allowed).snapshots())
@@ -146,7 +133,7 @@ def _pod_families(trial: _Trial, parent: Projection) -> list[Family]:
     for weight in _FREQUENCY_WEIGHTS:
         snapshots = np.hstack([in_time, weight * in_frequency])
         for fields, name in ((None, "POD"), *(((parent.fields, "POD by field"),) if parent.fields is not None else ())):
-            V = engine.agreed(functools.partial(principal_components, snapshots, fields))
+            V = engine.agreed(functools.partial(pod.principal_components, snapshots, fields))
             families.append(Family(f"{name}, samples weigh {weight:g}", parent, V))
     return families
 

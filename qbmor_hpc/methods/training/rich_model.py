@@ -4,16 +4,14 @@ Small errors in H1 and H2 do not ensure that, so the loop goes on from the traje
 leave over along it, put through G(s)⁻¹, enriches the basis until the response stops changing. Collective.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..._errors import BlowUpError, SolverError
-from ..._types import Array
 from ...certificate import Progress, Run
+from ...engine import Array
 from ...system import DenseModel
 from ...transient import Signal, dense_outputs, integrate_dense
 from ..certified import Greedy, Projection

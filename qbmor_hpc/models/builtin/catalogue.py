@@ -1,7 +1,5 @@
 """The built-in models by name."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any

@@ -1,15 +1,12 @@
 """Assembling a model from its equations' terms, each rank its own rows."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
 from ..._limits import require_memory
-from ..._types import Array
-from ...engine import Comm, RowMatrix, distribute
+from ...engine import Array, Comm, RowMatrix, distribute
 from ...system import Operators, Quadratic
 
 _BYTES_PER_UNKNOWN = 1000  # The peak of assembling a five-point stencil.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError
-from ..._types import Array
+from ...engine import Array
 
 # In scikit-fem's numbering of a tetrahedron's edges: those at each corner; and, for the octahedron of their midpoints,
 # each diagonal with the ring around it.

@@ -1,14 +1,11 @@
 """The integrals of piecewise linear finite elements. Each rank assembles only its own rows."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ..._types import Array
-from ...engine import Layout, RowMatrix
+from ...engine import Array, Layout, RowMatrix
 from ...system import Quadratic
 
 _CUBIC = 3  # Quadrature that is exact for a product of three linear functions.

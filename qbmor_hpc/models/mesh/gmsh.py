@@ -1,7 +1,5 @@
 """Reading a Gmsh file into simplices and named groups. Rank-local."""
 
-from __future__ import annotations
-
 import io
 import re
 import warnings
@@ -15,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError
-from ..._types import Array
+from ...engine import Array
 from ...formats import reading
 
 # The corners of each kind of element, as simplices. Gmsh lists corners first, whatever the element's order.

@@ -7,8 +7,6 @@ On a boundary that is a source or a sensor, ν ∂v/∂n = exchange · (u - v), 
 ∂v/∂n = 0, and on the rest v = 0.
 """
 
-from __future__ import annotations
-
 import importlib.util
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -19,8 +17,7 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._limits import require_memory
-from ..._types import Array
-from ...engine import Comm, RowMatrix, distribute
+from ...engine import Array, Comm, RowMatrix, distribute
 from ...system import Operators, Quadratic
 from ..settings import Setting, read_settings
 from .domain import Domain

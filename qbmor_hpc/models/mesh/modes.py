@@ -1,7 +1,5 @@
 """Writing a mesh model's basis vectors as fields on its mesh."""
 
-from __future__ import annotations
-
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +7,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..._types import Array
+from ...engine import Array
 from ...formats import write_atomically
 
 

@@ -1,7 +1,5 @@
 """Bringing a caller's matrices, of whichever library, into scattered form on one communicator."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import partial
 from typing import Any

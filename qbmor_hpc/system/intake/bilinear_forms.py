@@ -1,7 +1,5 @@
 """The forms in which users write the bilinear term. Collective."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 

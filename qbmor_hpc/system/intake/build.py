@@ -1,7 +1,5 @@
 """From named matrices, a user's or a file's, to a model's distributed operators. Collective."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,8 +8,7 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._limits import MAX_CHANNELS, require_at_most, require_memory
-from ..._types import Array
-from ...engine import Comm, RowMatrix, distribute
+from ...engine import Array, Comm, RowMatrix, distribute
 from ..operators import Operators
 from ..quadratic import Quadratic
 from . import bilinear_forms, quadratic_forms

@@ -1,12 +1,9 @@
 """The forms in which users write the quadratic term. Collective."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..._errors import InputError
-from ..._types import Array
-from ...engine import Layout
+from ...engine import Array, Layout
 from ..quadratic import Quadratic
 from .scattered import Scattered
 

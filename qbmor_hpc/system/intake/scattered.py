@@ -11,8 +11,7 @@ import scipy.sparse as sp
 
 from ..._errors import InputError
 from ..._limits import require_memory
-from ..._types import Array
-from ...engine import Comm, Layout, RowMatrix, user_objects
+from ...engine import Array, Comm, Layout, RowMatrix, user_objects
 
 _BYTES_PER_ENTRY = 100  # The peak on the way from an entry to a distributed matrix.
 

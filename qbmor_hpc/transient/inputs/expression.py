@@ -1,7 +1,5 @@
 """Arithmetic in t, parsed by this module alone and never evaluated as Python."""
 
-from __future__ import annotations
-
 import operator
 import re
 from collections.abc import Callable, Iterator

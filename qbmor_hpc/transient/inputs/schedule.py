@@ -1,14 +1,12 @@
 """Where an integrator must stop and where it must restart, so that it misses nothing of its inputs. Rank-local."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..._types import Array
+from ...engine import Array
 from .signal import Signal
 
 _RESOLUTION = 1e-13  # Times closer than this share of t_end count as one.

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError
-from ..._types import Array
+from ...engine import Array
 from .expression import Expression, parse, shorten
 
 # A callable is a black box: a pulse narrower than t_end over this number may go unseen.

@@ -1,13 +1,10 @@
 """PETSc's TS as a stepper for a full model."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np
 
-from ..._types import Array
-from ...engine import Engine, RowMatrix, TimeStepper
+from ...engine import Array, Engine, RowMatrix, TimeStepper
 from .gauge import Gauge
 from .sparse_problem import SparseProblem
 

@@ -1,7 +1,5 @@
 """When a simulation counts as blown up."""
 
-from __future__ import annotations
-
 from ..._errors import BlowUpError
 
 TOO_FAST = "blows up, or changes too fast to follow,"

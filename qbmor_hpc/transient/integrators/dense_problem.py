@@ -1,12 +1,9 @@
 """A small dense model as the integrators see it. Rank-local."""
 
-from __future__ import annotations
-
 import numpy as np
 import scipy.linalg as la
 
-from ..._types import Array
-from ...engine import Comm
+from ...engine import Array, Comm
 from ...system import DenseModel, is_linear
 from .problem import Solve
 

@@ -1,10 +1,8 @@
 """Measuring errors against the size that the solution has reached, so that the model's units do not matter."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from ..._types import Array
+from ...engine import Array
 from .problem import Problem
 
 _SMALL_ENTRY = 0.03  # An entry is resolved as if it were at least this share of the largest.

@@ -1,12 +1,10 @@
 """SciPy's LSODA for a dense model without a mass matrix: its loop is compiled, which a probe's many runs need."""
 
-from __future__ import annotations
-
 import warnings
 
 import numpy as np
 
-from ..._types import Array
+from ...engine import Array
 from ..inputs import Schedule, Segment
 from .blow_up import TOO_FAST, blow_up
 from .dense_problem import DenseProblem

@@ -1,7 +1,5 @@
 """Driving an implicit stepper through a schedule, from rest. Collective."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..._types import Array
+from ...engine import Array
 from ..inputs import Schedule
 from .blow_up import TOO_FAST, blow_up
 from .gauge import Gauge

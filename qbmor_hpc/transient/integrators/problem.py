@@ -1,12 +1,9 @@
 """What the integrators need of E x' = f(x, u), whether it is dense or distributed."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Protocol
 
-from ..._types import Array
-from ...engine import Comm
+from ...engine import Array, Comm
 
 Solve = Callable[[Array], Array]
 

@@ -3,13 +3,11 @@
 The stages, the error estimate and the tolerance follow Hairer and Wanner, Solving Ordinary Differential Equations II.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np
 
-from ..._types import Array
+from ...engine import Array
 from .gauge import Gauge
 from .problem import Problem, Solve
 

@@ -1,11 +1,9 @@
 """Meeting a singular model's algebraic equations at the start, and after a jump in an input. Collective."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..._errors import BlowUpError
-from ..._types import Array
+from ...engine import Array
 from ..inputs import Segment
 from .gauge import Gauge
 from .problem import Problem

@@ -1,15 +1,12 @@
 """A full model as the integrators see it."""
 
-from __future__ import annotations
-
 import functools
 import operator
 
 import numpy as np
 
 from ..._errors import QbmorError
-from ..._types import Array
-from ...engine import Engine, RowMatrix, StageSolver
+from ...engine import Array, Engine, Factors, RowMatrix
 from ...system import Operators
 from .problem import Solve
 
@@ -28,7 +25,9 @@ class SparseProblem:
         self._row_scales = 1 / np.where(row_sums > 0, row_sums, 1)
         self.entangled = not _regular_elsewhere(fom.E, row_sums == 0, self.algebraic, engine)
         self.singular = self.entangled or self.comm.any(self.algebraic.any())
-        self._solver = StageSolver(engine, fom.E)
+        self._J, self._engine = fom.A, engine
+        self._factors: dict[bool, Factors] = {}  # For a real s and for a complex one.
+        engine.owner.callback(self._free_factors)
 
     def mass(self, x: Array) -> Array:
         return self.fom.E @ x
@@ -50,10 +49,19 @@ class SparseProblem:
         return [fom.A, *bilinear, *([fom.Q.matrix(2 * x)] if fom.Q.nonzeros else [])]
 
     def linearise(self, x: Array, u: Array) -> None:
-        self._solver.use(functools.reduce(operator.add, self.jacobian_terms(x, u)))
+        self._free_factors()
+        self._J = functools.reduce(operator.add, self.jacobian_terms(x, u))
 
     def factor(self, s: complex) -> Solve | None:
-        return self._solver.factor(s)
+        """Its solves are unchecked, because Newton's iteration judges them itself."""
+        if (real := s.imag == 0) not in self._factors:
+            self._factors[real] = self._engine.backend.factors(self.fom.E, self._J, self._engine.meter)
+        factors, part = self._factors[real], np.real if real else np.asarray
+        return (lambda x: part(factors.solve(x[:, None], False)[:, 0])) if factors.factor(complex(s)) else None
+
+    def _free_factors(self) -> None:
+        while self._factors:
+            self._factors.popitem()[1].close()
 
 
 def _regular_elsewhere(E: RowMatrix, empty_rows: Array, empty_columns: Array, engine: Engine) -> bool:

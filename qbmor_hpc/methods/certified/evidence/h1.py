@@ -6,9 +6,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ...._errors import InputError
-from ...._types import Array
 from ....certificate import H1
-from ....engine import Slices
+from ....engine import Array, Slices
 from .kind import Evidence, Place, Step, peak
 
 

@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ...._types import Array
 from ....certificate import Pairs, Record, with_conjugates
-from ....engine import Slices
+from ....engine import Array, Slices
 from .kind import Evidence, Place, Step, peak
 
 _SPARE_SHARE = 0.1  # A second pair with a smaller share of the worst error is not worth a factorisation.

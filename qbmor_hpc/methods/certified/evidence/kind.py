@@ -6,9 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...._types import Array
 from ....certificate import Response, Solutions, Tabulated
-from ....engine import Slices
+from ....engine import Array, Slices
 
 Place = tuple[int, ...]
 
