@@ -15,7 +15,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import qbmor_hpc as qb
-from qbmor_hpc.api import at_rest
+from qbmor_hpc.api.transients import at_rest
 from qbmor_hpc.engine.parallel.launch import world
 from qbmor_hpc.transient import relative_errors, transient_error
 

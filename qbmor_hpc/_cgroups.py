@@ -1,7 +1,5 @@
 """The memory limits of Linux's control groups, by which SLURM and containers confine a process."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath

@@ -1,7 +1,5 @@
 """What the environment says of how this process was started. It loads nothing slow, for the command's first moments."""
 
-from __future__ import annotations
-
 import os
 
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")

@@ -1,12 +1,10 @@
 """The responses of a full and a reduced model to one input, side by side. Collective."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 
 from .._errors import BlowUpError, SolverError
-from .._types import Array
+from ..engine import Array
 from ..system import DenseModel, QBSystem
 from ..transient import transient_error
 from ..validation import Transient

@@ -1,7 +1,5 @@
 """`qb.validate`: a reduced model's true errors."""
 
-from __future__ import annotations
-
 import os
 from contextlib import nullcontext
 from dataclasses import replace

@@ -8,20 +8,8 @@ from .reference import Reference, build_reference, units_of
 from .resolvent import Resolvent
 from .response import Response
 from .run import NoJournal, Progress, Record, Run
-from .samples import (
-    COVERS,
-    Pairs,
-    Samples,
-    Sampling,
-    SecondOrder,
-    choose_samples,
-    default_samples,
-    fastest_rate,
-    pairs_with,
-    require_room_for_tables,
-    spread,
-    with_conjugates,
-)
+from .samples import COVERS, Pairs, Samples, Sampling, SecondOrder, choose_samples, default_samples, fastest_rate
+from .samples import pairs_with, require_room_for_tables, spread, with_conjugates
 from .solutions import Solutions
 from .tabulated import Tabulated
 from .tolerance import Tolerance

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._errors import PoleError
-from .._types import Array
+from ..engine import Array
 from ..system import DenseModel, transfer
 from .beta import upper_half
 from .h1 import approximate_h1

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._types import Array
+from ..engine import Array
 from ..system import Band, DenseModel, PerFunction
 from .band import Proof
 from .reference import Reference

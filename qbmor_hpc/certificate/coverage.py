@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._types import Array
+from ..engine import Array
 from ..system import Band
 from .band import (
     TRUNCATION,

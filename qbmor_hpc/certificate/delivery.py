@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._types import Array
+from ..engine import Array
 from ..system import DenseModel, PerFunction
 from .band import Proof, Unproved, prove
 from .between import Found, h1_between, h2_between

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._types import Array
-from ..engine import Slices, real_product
+from ..engine import Array, Slices, real_product
 from .response import Response
 from .run import Run
 from .solutions import Solutions

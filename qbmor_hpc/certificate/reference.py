@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._types import Array
+from ..engine import Array
 from ..system import DenseModel
 from .band import Cover, Source
 from .h1 import H1, approximate_h1

@@ -5,8 +5,7 @@ import functools
 import numpy as np
 
 from .._errors import PoleError
-from .._types import Array
-from ..engine import real_product
+from ..engine import Array, real_product
 from ..system import DenseModel
 from .resolvent import Resolvent
 from .run import Run

@@ -1,7 +1,5 @@
 """The model, solvers and samples of one reduction, and where its progress and its full-size work go."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -9,8 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._types import Array
-from ..engine import Engine, Pencil
+from ..engine import Array, Engine, Pencil
 from ..system import Operators
 from .tolerance import Tolerance
 

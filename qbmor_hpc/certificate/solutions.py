@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._types import Array
+from ..engine import Array
 from .run import Run
 from .spaces import Fit, Spaces
 

@@ -9,8 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._types import Array
-from ..engine import Slices
+from ..engine import Array, Slices
 from .response import Response
 from .run import Run
 

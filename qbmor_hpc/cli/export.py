@@ -1,7 +1,5 @@
 """`qbmor export`: write a model in another format."""
 
-from __future__ import annotations
-
 import argparse
 from contextlib import nullcontext
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Ctrl-C while a library loads."""
 
-from __future__ import annotations
-
 import os
 import signal
 from collections.abc import Iterator

@@ -5,6 +5,7 @@ What is slow to load is imported inside the functions, where Ctrl-C gives one li
 
 from __future__ import annotations
 
+import argparse
 import importlib
 import sys
 from collections.abc import Sequence
@@ -30,7 +31,6 @@ COMMANDS = {
 
 def build_parser(commands: Sequence[str]) -> Parser:
     """The parser, with the flags of these commands. The others' modules stay unloaded, which shortens the start."""
-    import argparse
 
     from .parsing import Parser
 

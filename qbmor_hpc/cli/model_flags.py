@@ -1,17 +1,16 @@
 """MODEL, and the flags that go with any model."""
 
-from __future__ import annotations
-
 import argparse
 import sys
 from typing import Any
 
 from .._errors import InputError
-from ..api import load_model, operators_of
-from ..engine import world
+from ..api import load, opened, operators_of
+from ..engine import EngineChoice, world
 from ..formats import LIST_SETTINGS
 from ..system import QBSystem
 
+_KEYWORDS = ("inputs", "outputs", "steady_state", "fields", "engine", "group_size")
 _SHOW_WARNINGS_THEMSELVES = ("info", "reduce", "simulate")
 
 
@@ -32,18 +31,8 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
 
 def model_from(args: argparse.Namespace) -> Any:
     """The `QBSystem` or `ReducedModel` that the flags describe. Collective."""
-    model = load_model(
-        args.model,
-        _settings(args.set),
-        inputs=args.inputs,
-        outputs=args.outputs,
-        steady_state=args.steady_state,
-        fields=args.fields,
-        compact=args.compact,
-        engine=args.engine,
-        group_size=args.group_size,
-        comm=None,
-    )
+    model = opened(args.model, _settings(args.set), args.compact, EngineChoice(args.engine, args.group_size), None)
+    model = load(model, **{name: getattr(args, name) for name in _KEYWORDS})
     if isinstance(model, QBSystem) and args.command not in _SHOW_WARNINGS_THEMSELVES and world().rank == 0:
         for warning in operators_of(model).warnings:
             print(f"qbmor: warning: {warning}", file=sys.stderr, flush=True)

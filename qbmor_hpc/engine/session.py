@@ -10,8 +10,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from .._errors import InputError
-from .._types import Array
-from .linalg import NEW_DIRECTION, Backend, Basis, Layout, Meter, Pencil, RowMatrix
+from .linalg import NEW_DIRECTION, Array, Backend, Basis, Layout, Meter, Pencil, RowMatrix
 from .parallel import Comm, Slices
 from .petsc import BvBasis, DistributedLayout, PetscFactors, mat_product, runtime
 from .scipy import ArrayBasis, SuperLuFactors

@@ -3,29 +3,9 @@
 from .atomic import output_path, require_writable_folder, write_atomically, write_together
 from .containers import write_mat
 from .lock import locked
-from .models import (
-    FILE_SETTINGS,
-    FORMATS,
-    LIST_SETTINGS,
-    Target,
-    named_matrices,
-    of_reduced_model,
-    read_model,
-    read_named,
-    variable_names,
-)
+from .models import FILE_SETTINGS, FORMATS, LIST_SETTINGS, Target, named_matrices, of_reduced_model, read_model
+from .models import read_named, variable_names
 from .reading import reading
-from .results import (
-    Checkpoint,
-    ForeignCheckpointError,
-    digest,
-    holds_another_model,
-    is_rom,
-    read_rom,
-    reports_of,
-    resumable,
-    write_json,
-    write_result,
-    write_rom,
-)
+from .results import Checkpoint, ForeignCheckpointError, digest, holds_another_model, is_rom, read_rom, reports_of
+from .results import resumable, write_json, write_result, write_rom
 from .tables import read_samples, read_signal

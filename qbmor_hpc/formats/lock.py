@@ -1,7 +1,5 @@
 """Keeping a second run out of a folder, by a lock that the system frees when its process ends."""
 
-from __future__ import annotations
-
 import errno
 import os
 from collections.abc import Iterator

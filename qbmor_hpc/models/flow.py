@@ -5,8 +5,6 @@
 The state is (v, p). The boundary values are part of L1, L2 and the constant vectors.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -15,8 +13,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, SolverError
-from .._types import Array
-from ..engine import Comm, EngineChoice, distribute
+from ..engine import Array, Comm, EngineChoice, distribute
 from ..formats import FILE_SETTINGS, read_named
 from ..system import Operators, Scattered, build_operators
 from .settings import Setting, read_settings

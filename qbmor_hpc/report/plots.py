@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._types import Array
+from ..engine import Array
 from ..system import Report
 from ..transient import relative_errors
 from ..validation import H2Errors, Transient, Validation

@@ -1,7 +1,5 @@
 """H1 and H2 of a full model, from full solves. Collective."""
 
-from __future__ import annotations
-
 import cmath
 from collections.abc import Sequence
 from contextlib import closing
@@ -10,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError, PoleError
-from .._types import Array
-from ..engine import Engine, Pencil
+from ..engine import Array, Engine, Pencil
 from .operators import Operators
 
 

@@ -1,10 +1,8 @@
 """The transient error: how far a response is from the exact one, relative to how far the exact one moves."""
 
-from __future__ import annotations
-
 import numpy as np
 
-from .._types import Array
+from ..engine import Array
 
 _STILL = 1e-12  # Of the largest swing: an output that is zero by symmetry moves this much by rounding.
 _LAST_DIGITS = 8 * np.finfo(float).eps  # Of its own value: what a few sums leave in a constant output.

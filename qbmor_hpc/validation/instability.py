@@ -1,7 +1,5 @@
 """Whether a reduced model's instability is the full model's own. Collective."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from .._errors import PoleError

@@ -1,7 +1,5 @@
 """From a validation's figures to its verdict: whether the model can be used and, if not, why and what to do."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 

@@ -140,7 +140,7 @@ def test_a_saved_rom_is_a_model_with_its_report(tmp_path):
     for order in (4, 5):
         report = dataclasses.replace(REPORT, order=order)
         write_atomically(tmp_path / "report.json", lambda stream, report=report: write_report(stream, report))
-        assert qb.load(tmp_path).report == (report if order == 5 else None)
+        assert qb.load(tmp_path).report is None  # It is another model's, whatever its order.
     part = qb.load(tmp_path / "rom.npz", inputs=[2], outputs=[3, 1])
     assert part.h2(S1, S2) == pytest.approx(rom.h2(S1, S2)[[2, 0], 1:, 1:])
     assert part.h1(S1) == pytest.approx(rom.h1(S1)[[2, 0], 1:])

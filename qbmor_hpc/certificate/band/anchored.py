@@ -5,8 +5,7 @@ from contextlib import closing
 import numpy as np
 
 from ..._errors import InputError, PoleError
-from ..._types import Array
-from ...engine import Engine
+from ...engine import Array, Engine
 from ...system import Operators
 from ..beta import SAFETY, SVD_TOLERANCE
 from ..h1 import approximate_h1

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from ..._errors import QbmorError
-from ..._types import Array
+from ...engine import Array
 
 DISC = 2.0  # An interval's disc has this many times its half-length as radius.
 _NARROWEST = 1e-12  # Of the frequency. A pole any closer to the line is on it, to working precision.

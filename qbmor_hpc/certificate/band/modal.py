@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.linalg as la
 
-from ..._types import Array
+from ...engine import Array
 from ..resolvent import ShiftedSchur
 from ..spaces import ROUNDING
 from .intervals import Unproved

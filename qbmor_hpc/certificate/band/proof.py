@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..._types import Array
-from ...engine import real_product
+from ...engine import Array, real_product
 from ...system import Band, DenseModel
 from ..response import Response
 from ..run import Run

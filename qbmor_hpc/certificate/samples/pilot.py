@@ -1,7 +1,5 @@
 """A rough look at a model's poles, from a few factorisations, for choosing default samples. Collective."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import PoleError
-from ..._types import Array
-from ...engine import Engine, Job, RowMatrix, ShiftedSolver, krylov_block
+from ...engine import Array, Engine, Job, RowMatrix, ShiftedSolver, krylov_block
 from ...system import Operators, transfer
 from ..units import Units, asymmetry, natural_units, symmetric_units
 from .poles import FLOOR, Poles, poles_within

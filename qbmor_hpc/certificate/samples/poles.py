@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg as la
 
-from ..._types import Array
+from ...engine import Array
 
 FLOOR = 1e-9  # Of a window's top: what is slower is left to the next window, since rounding blurs it in this one.
 _CENTRE = 1.37e-4  # Of the top, and of no pole by design. An inverse there resolves both ends of the window.

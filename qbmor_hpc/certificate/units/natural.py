@@ -5,16 +5,13 @@ the same between them. The factors √(ȳ / M x̄) for the rows and √(x̄ / M�
 the same length. Any diagonal scaling of the model cancels in the scaled one. Collective.
 """
 
-from __future__ import annotations
-
 import math
 from contextlib import closing
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._types import Array
-from ...engine import Engine, Job, Pencil, solve_both
+from ...engine import Array, Engine, Job, Pencil, solve_both
 from ...system import Operators
 
 _DECADES_A_POINT = 1.5  # The sizes need be right to within a small factor only.

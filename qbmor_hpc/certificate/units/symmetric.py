@@ -9,8 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._types import Array
-from ...engine import Engine, RowMatrix
+from ...engine import Array, Engine, RowMatrix
 from ...system import Operators
 from .natural import Units
 

@@ -1,7 +1,5 @@
 """The ranks that this process was started with, and how a failure on one rank ends all of them."""
 
-from __future__ import annotations
-
 import atexit
 import functools
 import importlib.util

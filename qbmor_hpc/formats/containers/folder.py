@@ -1,7 +1,5 @@
 """A model as a folder with a file for each matrix. Rank-local."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial

@@ -3,8 +3,6 @@
 `scipy.io.hb_read` knows only real unsymmetric matrices, and neither scale factors nor fields that touch.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._errors import InputError
-from ..._types import Array
+from ...engine import Array
 from ..reading import reading
 from ..text import real_number
 from .text_matrix import from_one, mirrored, open_text

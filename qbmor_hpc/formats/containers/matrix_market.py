@@ -4,8 +4,6 @@
 the numbers by `numpy.loadtxt`.
 """
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Any, BinaryIO, TextIO
 

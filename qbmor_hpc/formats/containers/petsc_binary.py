@@ -5,8 +5,6 @@ say how wide its integers are or whether its scalars are complex, but its class 
 leave open is in `petsc_doubts`.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,8 +15,7 @@ import scipy.sparse as sp
 
 from ..._errors import InputError
 from ..._limits import require_memory
-from ..._types import Array
-from ...engine import Comm, Layout
+from ...engine import Array, Comm, Layout
 from ...system import Scattered
 from ..reading import reading
 

@@ -1,14 +1,12 @@
 """What a PETSc file does not say, and its content may suggest: symmetric storage and single precision. Rank-local."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection
 from pathlib import Path
 
 import numpy as np
 
-from ..._types import Array
+from ...engine import Array
 from ..reading import reading
 from .petsc_binary import PetscFile
 

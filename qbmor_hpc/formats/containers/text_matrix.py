@@ -1,7 +1,5 @@
 """What the text formats of matrices share: compression, a lost end, indices from 1, and a stored triangle."""
 
-from __future__ import annotations
-
 import bz2
 import gzip
 import re
@@ -11,7 +9,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from ..._errors import InputError
-from ..._types import Array
+from ...engine import Array
 from ..text import as_text
 from .variable import sparse_matrix
 

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..._errors import InputError
-from ..._types import Array
+from ...engine import Array
 
 Shape = tuple[int, ...]
 

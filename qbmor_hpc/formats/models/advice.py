@@ -1,7 +1,5 @@
 """What to tell a user whose file lacks a matrix. Rank-local."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Mapping
 

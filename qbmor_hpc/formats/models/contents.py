@@ -1,7 +1,5 @@
 """The variables of a file that belong to one model, and those around them. Rank-local."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Mapping
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """Telling a file in discrete time by its sampling time. Rank-local."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Collection

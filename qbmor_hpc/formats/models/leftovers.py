@@ -1,7 +1,5 @@
 """The variables that a model does not use: which of them stop the run, and which get a warning. Rank-local."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Collection, Mapping
 

@@ -1,7 +1,5 @@
 """A full model from a file or a folder. Collective, unless said otherwise."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Collection, Iterator, Mapping

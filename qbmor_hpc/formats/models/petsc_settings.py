@@ -1,7 +1,5 @@
 """Settling what a model's PETSc files leave open, by the settings or with a refusal that names them. Rank-local."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """The matrices that a model can have, the names that mean them, and the names that resemble those."""
 
-from __future__ import annotations
-
 import re
 import shlex
 from collections.abc import Collection, Mapping

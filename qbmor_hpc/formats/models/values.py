@@ -1,7 +1,5 @@
 """From a file's values to scattered matrices. Rank 0 reads, except that all ranks share the work on PETSc's files."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -10,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError
-from ..._types import Array
-from ...engine import Comm
+from ...engine import Array, Comm
 from ...system import Scattered, scatter
 from ..containers import Other, PetscFile, Variable
 from .roles import as_flags

@@ -4,8 +4,6 @@ The first run in DIR uses the folder itself. A later one uses a subfolder `run-N
 Rank-local.
 """
 
-from __future__ import annotations
-
 import re
 from contextlib import suppress
 from pathlib import Path

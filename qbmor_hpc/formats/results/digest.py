@@ -1,7 +1,5 @@
 """Telling whether a report is of a given reduced model. Rank-local."""
 
-from __future__ import annotations
-
 import hashlib
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Finding the report of a stored reduced model, inside its file or beside it. Rank-local."""
 
-from __future__ import annotations
-
 import os
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """The files of a finished reduction."""
 
-from __future__ import annotations
-
 import functools
 import shutil
 import tempfile
@@ -11,7 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ..._errors import InputError
-from ..._types import Array
+from ...engine import Array
 from ...system import DenseModel, Operators, Report
 from ..atomic import write_together
 from ..containers import npz_names

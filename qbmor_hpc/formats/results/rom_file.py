@@ -1,7 +1,5 @@
 """`rom.npz`: a reduced model as dense arrays, with its report. Rank-local."""
 
-from __future__ import annotations
-
 import io
 import zipfile
 from pathlib import Path
@@ -11,7 +9,7 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._limits import MAX_CHANNELS, MAX_ORDER, require_at_most
-from ..._types import Array
+from ...engine import Array
 from ...system import DenseModel, Report
 from ..containers import npz_names, read_member, write_npz
 from .digest import digest

@@ -1,7 +1,5 @@
 """The numbers in a typed table's cells."""
 
-from __future__ import annotations
-
 import cmath
 import re
 from collections.abc import Iterator

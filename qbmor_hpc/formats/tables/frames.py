@@ -1,7 +1,5 @@
 """The marks that a data frame of pandas leaves in a file: numbered columns and numbered rows."""
 
-from __future__ import annotations
-
 import re
 
 from .cells import Rows

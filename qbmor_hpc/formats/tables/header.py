@@ -1,7 +1,5 @@
 """Which line above a table names its columns, and what it calls them."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass

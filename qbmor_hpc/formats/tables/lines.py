@@ -1,7 +1,5 @@
 """A typed file's lines: those above the numbers as they stand, and the rest without comments and brackets."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Sample files: one point a line, as a complex number or as its two parts. Rank-local."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 
@@ -9,7 +7,7 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._limits import MAX_SAMPLES
-from ..._types import Array
+from ...engine import Array
 from .table import Table, read_table
 
 # Titles of the real part, of the imaginary part, and of what may be neither.

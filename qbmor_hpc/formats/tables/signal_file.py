@@ -1,7 +1,5 @@
 """Input signals: a table with the column t, and a column for each input. Rank-local."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 
@@ -9,7 +7,7 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._limits import MAX_CHANNELS
-from ..._types import Array
+from ...engine import Array
 from .table import Table, read_table
 
 _TIME = re.compile(r"^(?:t|time)(?:\b|_)", re.IGNORECASE)

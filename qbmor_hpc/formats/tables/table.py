@@ -3,8 +3,6 @@
 What could be read in two ways is refused.
 """
 
-from __future__ import annotations
-
 import cmath
 import math
 import re

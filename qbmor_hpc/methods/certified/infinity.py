@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg as la
 
-from ..._types import Array
 from ...certificate import Run
+from ...engine import Array
 from ...system import DenseModel
 from .family import Family, Projection
 

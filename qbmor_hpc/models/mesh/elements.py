@@ -1,12 +1,10 @@
 """Gmsh's kinds of element, and what the readers of its formats deliver."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..._types import Array
+from ...engine import Array
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,5 @@
 """Reading a Gmsh file into simplices and named groups. Rank-local."""
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -11,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._errors import InputError
-from ..._types import Array
+from ...engine import Array
 from ...formats import reading
 from .elements import Block, Content, Unsupported
 from .msh2 import read_msh2

@@ -1,13 +1,11 @@
 """Gmsh's format 2, in which each element names its physical group."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
-from ..._types import Array
+from ...engine import Array
 from .elements import Block, Content, one_part, shape_of
 from .sections import Numbers, Sections
 

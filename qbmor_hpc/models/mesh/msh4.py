@@ -1,7 +1,5 @@
 """Gmsh's formats 4.0 and 4.1, in which elements belong to entities, and entities to physical groups."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from .elements import Block, Content, one_part, shape_of

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._types import Array
+from ...engine import Array
 
 _START = re.compile(rb"(?:^|(?<=\xef\xbb\xbf))[ \t]*\$(\w+)[ \t\r]*\n", re.MULTILINE)
 _NAME = re.compile(r'^[ \t]*(\d)[ \t]+-?(\d{1,18})[ \t]+(?:"(.*)"|(\S+))', re.MULTILINE)

@@ -1,7 +1,5 @@
 """What models of first and of second order share: the forms of B and C, the room they need, and their notes."""
 
-from __future__ import annotations
-
 from ..._limits import require_memory
 from ...engine import Comm
 from .scattered import Scattered

@@ -5,8 +5,6 @@
 The state is (q, q'), so that E = diag(I, M) and A = [0, I; -K, -damping].
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

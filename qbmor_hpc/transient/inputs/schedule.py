@@ -1,7 +1,5 @@
 """Where an integrator must stop and where it must restart, so that it misses nothing of its inputs. Rank-local."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._errors import InputError
-from ..._types import Array
+from ...engine import Array
 from .signal import Signal
 
 _RESOLUTION = 1e-13  # Times closer than this share of t_end count as one.
