@@ -23,7 +23,7 @@ test: ## run the tests; TESTS='-k burgers' passes words to pytest
 	@bash scripts/setup.sh test
 	$(BIN)/python -m pytest --numprocesses $(WORKERS) --dist loadfile $(TESTS)
 
-test-cluster: ## run the job scripts on a private one-node SLURM
+test-cluster: ## run the job scripts on a private SLURM of four nodes
 	@bash scripts/setup.sh test
 	bash scripts/test-cluster.sh
 
