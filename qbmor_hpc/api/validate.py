@@ -28,6 +28,7 @@ def validate(
 ) -> Validation:
     """Measure the true H1 and H2 errors of `rom` by solves with `fom`, and compare them with its bound. Collective.
 
+    H1 is measured at the samples, and searched for its largest error on the report's band or else between the samples.
     With `t_end`, both models are also simulated with the input `u` over `steps`, as by `simulate`. A large model is
     checked at a subset of the pairs of samples unless `all_pairs` is true. `out` is a folder for validation.json and
     index.html.

@@ -10,7 +10,7 @@ from typing import Any
 
 from .._version import __version__
 from ..system import Report
-from ..validation import Transient, Validation
+from ..validation import Search, Transient, Validation
 from . import plots
 
 _STYLE = {"axes.grid": True, "grid.color": "#e6e9ed", "axes.edgecolor": "#8a8f98", "svg.hashsalt": "qbmor"}
@@ -45,6 +45,7 @@ def render_page(result: Validation, report: Report | None) -> str:
         verdict=escape(result.verdict.removesuffix(" ".join(result.reasons))),
         reasons=f"<ul>{_each('li', list(result.reasons))}</ul>" if result.reasons else "",
         table=table,
+        scope=_scope(result),
         notes=f"<ul>{_each('li', list(result.notes))}</ul>" if result.notes else "",
         plots="\n".join(_sections(result, report)),
         version=__version__,
@@ -63,13 +64,43 @@ def _input(transient: Transient) -> str:
     return f"input {', '.join(names) or 'none'}, up to t = {transient.t[-1]:g}"
 
 
-def _sections(result: Validation, report: Report | None) -> Iterator[str]:
-    caption = "H1 of both models along the samples."
-    if len(result.h1_curve.channels) > 3:
+def _scope(result: Validation) -> str:
+    if result.band is None:
+        return "Only the samples and their pairs can break the bound; the tolerance must be met between them too."
+    return f"The true error and the scale of H1 are taken at the samples and on the band: {result.band}."
+
+
+def _error_caption(result: Validation, search: Search, report: Report | None) -> str:
+    parts = [f"The delivered model's true errors at {len(search.curve.points):,} searched points and at the samples."]
+    if search.frequency is not None:
+        parts.append(f"The largest that the search found is {search.error:.2e}, at ω = {search.frequency:.7g} rad/s.")
+    if (result.samples.real != search.line.shift).any():
+        parts.append("The samples lie off the searched line, so their dots need not be on the curve.")
+    if result.bound is None:
+        parts.append("There is no certificate.")
+    elif result.band is None:
+        parts.append("The bound covers the samples alone; the tolerance is for all points.")
+    else:
+        parts.append("The bound on H1 covers the whole band and the samples.")
+    if result.tolerance is not None and report is not None and report.per_channel:
+        parts.append("The tolerance drawn is the largest channel's; each is judged by its own.")
+    return " ".join(parts)
+
+
+def _along_the_line(result: Validation, search: Search, report: Report | None) -> Iterator[str]:
+    reach = ""
+    if search.line.high is None:
+        reach = f" The search went on to {search.curve.points.imag[-1]:.0e} rad/s, which stands for infinity."
+    caption = f"H1 of both models at the searched points of the line: {search.line}.{reach}"
+    if len(search.curve.channels) > 3:
         caption += " Of more than four channels, those that err most are drawn."
-    yield _plot("Bode plot", caption, plots.bode, result)
-    caption = "The delivered model's true errors. The bound covers the dots alone; the tolerance is for all points."
-    yield _plot("Error and bound", caption if result.bound else "There is no certificate.", plots.errors, result)
+    yield _plot("Bode plot", caption, plots.bode, result, search)
+    yield _plot("Error and bound", _error_caption(result, search, report) + reach, plots.errors, result, search)
+
+
+def _sections(result: Validation, report: Report | None) -> Iterator[str]:
+    if result.search is not None:
+        yield from _along_the_line(result, result.search, report)
     if result.h2_errors is not None:
         caption = (
             f"{result.pairs_checked:,} of {result.pairs_total:,} pairs were solved; symmetry gives the other half."
@@ -86,7 +117,7 @@ def _sections(result: Validation, report: Report | None) -> Iterator[str]:
         )
         yield _plot("Poles of the reduced model", caption, plots.poles, result)
     if (transient := result.transient) is None:
-        advice = "Not simulated, and small errors at the samples do not ensure a good transient."
+        advice = "Not simulated, and small errors of H1 and H2 do not ensure a good transient."
         yield _section("Transients", f"<p>{advice} Add <code>--input U --t-end T</code>.</p>")
     elif transient.full is None and transient.reduced is None:
         yield _section("Transients", _each("p", list(transient.failures)))

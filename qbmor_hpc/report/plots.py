@@ -9,7 +9,7 @@ import numpy as np
 from ..engine import Array
 from ..system import Report
 from ..transient import relative_errors
-from ..validation import H2Errors, Transient, Validation
+from ..validation import H2Errors, Search, Transient, Validation, frequencies_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,14 +22,20 @@ _REDUCED: dict[str, Any] = {"linestyle": (0, (4, 3)), "linewidth": 1.0}
 _TOLERANCE: dict[str, Any] = {"linestyle": ":", "linewidth": 1.2}
 _DELIVERED = "delivered model"
 _FULL: dict[str, Any] = {"linewidth": 3.0, "alpha": 0.65}
+_DEPTH = 1e-5  # Of the peak: 100 dB, the range of a usual Bode plot.
+_BEYOND = 30.0  # That far past the last pole and sample, an endless band has shown its asymptote.
 
 
-def bode(figure: Figure, result: Validation) -> None:
-    curve = result.h1_curve
+def bode(figure: Figure, result: Validation, search: Search) -> None:
+    curve = search.curve
     magnitude, phase = figure.subplots(2, sharex=True, height_ratios=(3, 2))
-    x = _frequency_axis(phase, curve.points)
+    shown = curve.points.imag <= _frequency_axis(phase, result, search)
+    sizes = np.nan_to_num(np.abs(curve.full).max(axis=1))
+    # Towards a zero at ω = 0, the search's last points would stretch the axis down to rounding level.
+    shown &= np.logical_or.accumulate(sizes >= _DEPTH * sizes.max())
+    x = curve.points.imag[shown]
     for full, reduced, (output, inp), colour in zip(
-        curve.full.T, curve.reduced.T, curve.channels, _SHADES, strict=False
+        curve.full[shown].T, curve.reduced[shown].T, curve.channels, _SHADES, strict=False
     ):
         known = np.isfinite(full) & np.isfinite(reduced)
         angle = np.unwrap(np.angle(full[known]))
@@ -49,29 +55,42 @@ def bode(figure: Figure, result: Validation) -> None:
     _legend(figure, magnitude)
 
 
-def errors(figure: Figure, result: Validation) -> None:
-    curve, pairs = result.h1_curve, result.h2_errors
+def errors(figure: Figure, result: Validation, search: Search) -> None:
+    pairs, band = result.h2_errors, result.band
     panels = figure.subplots(1 if pairs is None else 2, sharex=True, squeeze=False)[:, 0]
-    x = _frequency_axis(panels[-1], curve.points)
-    on_samples = x[curve.is_sample]
-    panels[0].plot(x, _positive(curve.error), color=_GREY, linewidth=1, label="between the samples")
-    series = {"h1": curve.error[curve.is_sample]}
+    end, on_samples = _frequency_axis(panels[-1], result, search), frequencies_of(result.samples)
+    shown = search.curve.points.imag <= end
+    x, searched = search.curve.points.imag[shown], search.curve.error[shown]
+    panels[0].plot(x, _positive(searched), ".-", color=_GREY, linewidth=1, markersize=2.5, label="searched points")
+    series = {"h1": result.h1_curve.error[result.h1_curve.is_sample]}
     if pairs is not None:
         series["h2"] = np.full(len(result.samples), np.nan)
         for index in (pairs.i, pairs.j):
             np.fmax.at(series["h2"], index, pairs.error)
     for axes, (name, values) in zip(panels, series.items(), strict=True):
-        axes.plot(on_samples, _positive(values), "o", color=_BLUE, markersize=3.5, label="at the samples")
+        axes.plot(on_samples, _positive(values), "o", color=_BLUE, markersize=3.5, label="samples")
         if result.bound is not None and (limit := result.bound[name]):
-            axes.axhline(limit, color=_RED, label="bound")
-            if name in result.broken:
-                axes.plot(on_samples, _positive(np.where(values > limit, values, 0)), "o", color=_RED, markersize=4.5)
+            if name == "h1" and band is not None:
+                ends = [band.low, end if band.high is None else band.high]
+                axes.plot(ends, [limit] * 2, "|-", color=_RED, label="bound on the band")
+                _mark_above(axes, x, searched, limit, name in result.broken)
+            else:
+                axes.plot(on_samples, np.full(len(values), limit), "_", color=_RED, label="bound at the samples")
+            _mark_above(axes, on_samples, values, limit, name in result.broken)
         if result.tolerance is not None and (allowed := result.tolerance[name]):
             axes.axhline(allowed, label="tolerance", color="black", **_TOLERANCE)
         if name == "h2" and 0 < (between := result.error_between.h2 or 0.0) < np.inf:
-            axes.axhline(between, color=_GREY, linewidth=1)
+            axes.axhline(between, color=_GREY, linewidth=1, linestyle="--", label="H2 between the samples")
         _log_scale(axes, "H1 error" if name == "h1" else "H2 error, worst partner")
-    _legend(figure, panels[0])
+    if search.frequency is not None and search.error:
+        style = {"markersize": 9, "markerfacecolor": "none", "color": "black", "clip_on": False}
+        panels[0].plot([search.frequency], _positive(np.array([search.error])), "o", label="largest found", **style)
+    _legend(figure, *panels)
+
+
+def _mark_above(axes: Any, x: Array, values: Array, limit: float, is_broken: bool) -> None:
+    if is_broken:
+        axes.plot(x, _positive(np.where(values > limit, values, 0)), "o", color=_RED, markersize=4.5)
 
 
 def error_map(figure: Figure, samples: Array, pairs: H2Errors) -> None:
@@ -173,16 +192,27 @@ def _frequencies(points: Array) -> tuple[Array, str]:
     return np.abs(points), "|s|"
 
 
-def _frequency_axis(axes: Any, points: Array) -> Array:
-    x, name = _frequencies(points)
-    if x.all():
+def _frequency_axis(axes: Any, result: Validation, search: Search) -> float:
+    """Returns the last frequency to draw. The search's far points towards 0 and infinity would crowd out the rest."""
+    line, curve, sizes = search.line, search.curve, frequencies_of(result.samples)
+    worst = search.frequency or 0.0
+    end = line.high
+    if end is None:
+        reach = _BEYOND * np.r_[sizes, np.abs(result.poles), line.low].max()
+        end = float(min(max(reach, 2 * worst) or np.inf, curve.points.imag[-1]))
+    # An error that is flat towards 0 has its largest anywhere there.
+    is_flat = (search.error or 0.0) <= 1.01 * curve.error[0]
+    marks = np.r_[sizes, line.low, end, 0.0 if is_flat else worst]
+    if line.low and sizes.all():
         axes.set_xscale("log")
-        if x.max() > 100 * x.min():
+        if marks.max() > 100 * marks[marks > 0].min():
             axes.xaxis.set_ticks([], minor=True)
-    elif x.any():
-        axes.set_xscale("symlog", linthresh=x[x > 0].min())
-    axes.set_xlabel(f"{name}, at s = {points.real[0]:.3g} + iω" if name != "|s|" and points.real[0] else name)
-    return x
+    elif marks.any():
+        axes.set_xscale("symlog", linthresh=10 ** np.floor(np.log10(marks[marks > 0].min())), linscale=0.7)
+        axes.xaxis.get_major_locator().set_params(numticks=10)
+        axes.set_xlim(0, marks.max() * (1 if line.high is None else 1.4))
+    axes.set_xlabel(f"ω in rad/s, at s = {line.shift:.3g} + iω" if line.shift else "ω in rad/s, at s = iω")
+    return end
 
 
 def _positive(values: Array) -> Array:
@@ -202,5 +232,5 @@ def _log_scale(axes: Any, label: str) -> None:
 
 
 def _legend(figure: Figure, *panels: Any) -> None:
-    handles = [handle for axes in panels for handle in axes.get_legend_handles_labels()[0]]
-    figure.legend(handles=handles, loc="outside upper center", ncols=3, frameon=False)
+    handles = {handle.get_label(): handle for axes in panels for handle in axes.get_legend_handles_labels()[0]}
+    figure.legend(handles=list(handles.values()), loc="outside upper center", ncols=3, frameon=False)

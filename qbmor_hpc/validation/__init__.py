@@ -1,4 +1,5 @@
 """True errors, from full solves that share nothing with the certificate."""
 
 from .comparison import require_comparable, validate_model
-from .record import H2Errors, Transient, Validation
+from .line import frequencies_of
+from .record import H2Errors, Search, Transient, Validation

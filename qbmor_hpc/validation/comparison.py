@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,11 +10,14 @@ from .._errors import InputError
 from .._limits import MAX_SAMPLES, require_at_most
 from ..certificate import default_samples
 from ..engine import Array
-from ..system import DenseModel, Operators, PerFunction, Report, is_linear, stability, transfer
+from ..system import Band, DenseModel, Operators, PerFunction, Report, is_linear, stability, transfer
 from . import plan
+from .channels import Miss, worst_miss
 from .instability import has_pole_near
-from .record import H1Curve, H2Errors, Transient, Validation
-from .true_errors import Measured, measure
+from .line import line_of
+from .record import H1Curve, H2Errors, Search, Transient, Validation
+from .search import search
+from .true_errors import Measured, joined, measure
 from .verdict import exceeding, judged
 
 _CHANNELS_KEPT = 4  # More curves make the plot unreadable.
@@ -34,6 +38,12 @@ def require_comparable(fom: Operators, rom: DenseModel, report: Report | None) -
         usable &= len(report.samples) > 0 and all(figure is not None and 0 <= figure < math.inf for figure in figures)
     if not usable:
         raise InputError("the report's samples or bound are damaged; reduce the model again, or remove report.json")
+    if (report.covers == "band") != (report.band is not None) or not (report.band is None or _is_sound(report.band)):
+        raise InputError("the report's band is damaged; reduce the model again, or remove report.json")
+
+
+def _is_sound(band: Band) -> bool:
+    return 0 <= band.low <= (band.low if band.high is None else band.high) < math.inf and math.isfinite(band.shift)
 
 
 def validate_model(
@@ -41,21 +51,28 @@ def validate_model(
 ) -> Validation:
     """A stale report is one made for other matrices. Its bound can be broken, but certifies nothing. Collective."""
     linear = fom.is_linear and is_linear(rom)
+    band, per_channel = (None, False) if report is None else (report.band, report.per_channel)
     with fom.open_engine() as engine:
         poles, (abscissa, stable) = engine.agreed(lambda: (rom.poles(), stability(rom)))
         given = report.samples if report is not None and report.samples else default_samples(fom, engine).points
         samples = plan.distinct_samples(given)
         others = plan.points_between(samples, fom)
         pairs_between = [] if linear else plan.pairs_between(others, fom)
-        others = np.r_[others, plan.points_at_resonances(samples, poles, fom, engine)]
         pencil = engine.pencil(fom.E, fom.A, transfer.typical_frequency(samples))
         pairs = [] if linear else plan.pairs_of_samples(samples, fom, rom.order, all_pairs)
         at = measure(engine, fom, rom, pencil, samples, pairs)
+        if np.isnan(at.h1_error).all():
+            raise InputError("every sample of the report is a pole of this model; give the model that was reduced")
         between = measure(engine, fom, rom, pencil, others, pairs_between)
+        line = line_of(report, samples)
+        along, settled = search(engine, fom, rom, pencil, line, samples, poles, per_channel)
         both_unstable = not stable and has_pole_near(fom, pencil, complex(poles[poles.real.argmax()]))
-    error, scale = _largest(at.h1_error, at.h2_error), _largest(np.abs(at.full), at.h2_size)
-    if error.h1 is None:
-        raise InputError("every sample of the report is a pole of this model; give the model that was reduced")
+    found, covered = _summary(line, along, settled), at if band is None else joined(at, along)
+    # Off a band, H1 was promised nothing but at the samples.
+    elsewhere = joined(between, along)
+    if band is not None:
+        elsewhere = replace(between, points=along.points, full=along.full, reduced=along.reduced)
+    error, scale = _largest(covered.h1_error, at.h2_error), _largest(covered.h1_peaks, at.h2_peaks)
     bound, tolerance = (None, None) if report is None else (report.bound, report.tolerance)
     broken = exceeding(error, bound, scale)
     if is_stale:
@@ -70,11 +87,11 @@ def validate_model(
         error=error,
         bound=bound,
         scale=scale,
-        error_between=_largest(between.h1_error, between.h2_error),
-        complete=checked == total and not on_poles,
+        error_between=_largest(elsewhere.h1_error, between.h2_error),
+        complete=checked == total and not on_poles and not (band and found.left_out),
         pairs_checked=checked,
         pairs_total=total,
-        notes=_notes(fom, rom, report, len(pairs), total, on_poles) + (transient.failures if transient else ()),
+        notes=_notes(fom, rom, report, len(pairs), total, on_poles, found) + (transient.failures if transient else ()),
         model=fom.name,
         n=fom.n,
         order=rom.order,
@@ -83,11 +100,38 @@ def validate_model(
         transient=transient,
         samples=samples,
         poles=poles,
-        h1_curve=_curve(at, between),
+        h1_curve=_curve(joined(at, between), samples),
         h2_errors=None if linear else _by_pair(at),
         tolerance=tolerance,
+        band=band,
+        search=found,
     )
-    return judged(result, report, is_stale, both_unstable)
+    misses = _channel_misses(report, covered, covered), _channel_misses(report, elsewhere, covered)
+    return judged(result, report, is_stale, both_unstable, misses)
+
+
+def _summary(line: Band, along: Measured, settled: bool) -> Search:
+    errors, curve = along.h1_error, _curve(along, along.points[:0])
+    if (left_out := int(np.isnan(errors).sum())) == len(errors):
+        return Search(line, None, None, settled, left_out, curve)
+    worst = np.nanargmax(errors)
+    return Search(line, float(errors[worst]), float(along.points[worst].imag), settled, left_out, curve)
+
+
+def _channel_misses(report: Report | None, measured: Measured, covered: Measured) -> list[Miss]:
+    """The worst channel of H1 and of H2, if it misses its own tolerance. The peaks are those of `covered`."""
+    if report is None or not report.per_channel or report.tolerance is None or report.scale is None:
+        return []
+    figures = {
+        "h1": (measured.h1_channel_errors, covered.h1_peaks),
+        "h2": (measured.h2_channel_errors, covered.h2_peaks),
+    }
+    misses = [
+        worst_miss(name, errors, peaks, allowed / size)
+        for name, (errors, peaks) in figures.items()
+        if (allowed := report.tolerance[name]) and (size := report.scale[name]) and not np.isnan(peaks).any()
+    ]
+    return [miss for miss in misses if miss is not None]
 
 
 def _largest(h1: Array, h2: Array) -> PerFunction:
@@ -95,7 +139,7 @@ def _largest(h1: Array, h2: Array) -> PerFunction:
 
 
 def _notes(
-    fom: Operators, rom: DenseModel, report: Report | None, planned: int, total: int, on_poles: int
+    fom: Operators, rom: DenseModel, report: Report | None, planned: int, total: int, on_poles: int, found: Search
 ) -> tuple[str, ...]:
     notes = []
     if report is None or not report.samples:
@@ -112,20 +156,22 @@ def _notes(
         )
     if on_poles:
         notes.append(f"{on_poles:,} samples or pairs lie on poles of the full model, and were left out.")
+    solves = len(found.curve.points)
+    if found.left_out:
+        notes.append(f"The full model could not be solved at {found.left_out:,} of the {solves:,} points searched.")
+    if not found.settled:
+        notes.append(f"To save time, the search stopped after {solves:,} solves, and may have missed a narrow peak.")
     return tuple(notes)
 
 
-def _curve(at: Measured, between: Measured) -> H1Curve:
-    points = np.concatenate([at.points, between.points])
-    order = np.argsort(np.abs(points), kind="stable")
-    full, reduced = np.concatenate([at.full, between.full])[order], np.concatenate([at.reduced, between.reduced])[order]
-    misses = np.abs(full - reduced)
-    worst = np.argsort(-np.nanmax(misses, axis=0), axis=None, kind="stable")[:_CHANNELS_KEPT]
+def _curve(measured: Measured, samples: Array) -> H1Curve:
+    full, reduced = measured.full, measured.reduced
+    worst = np.argsort(-measured.h1_channel_errors, axis=None, kind="stable")[:_CHANNELS_KEPT]
     outputs, inputs = np.unravel_index(np.sort(worst), full.shape[1:])
     return H1Curve(
-        points=points[order],
-        is_sample=order < len(at.points),
-        error=misses.max(axis=(1, 2)),
+        points=measured.points,
+        is_sample=np.isin(measured.points, samples),
+        error=measured.h1_error,
         channels=tuple(zip((outputs + 1).tolist(), (inputs + 1).tolist(), strict=True)),
         full=full[:, outputs, inputs],
         reduced=reduced[:, outputs, inputs],

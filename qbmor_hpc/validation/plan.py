@@ -1,4 +1,4 @@
-"""Where a validation looks: the samples, points between them, and pairs of both."""
+"""Where a validation looks, and how long: the samples, points between them, pairs of both, and the search."""
 
 import math
 from collections.abc import Sequence
@@ -7,8 +7,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ..certificate import Sampling, choose_samples, spread
-from ..engine import Array, Engine
+from ..engine import Array
 from ..system import Operators
 
 # The costs are one core's, fitted to sparse LU on 2D grids. They go by size alone, so that what is checked depends
@@ -17,9 +16,10 @@ _BUDGET_SECONDS = 150.0
 _SECONDS_A_POINT, _SECONDS_A_NONZERO = 1.5e-3, 1.2e-6
 _SECONDS_AN_INPUT, _SECONDS_A_PRODUCT = 4e-4, 1e-8
 _LEAST_GRID = 4  # Both ends of the band and two points within, whatever they cost.
-_PILOT_POINTS = 40  # A pilot's factorisations, and as many again for the points that it finds.
-_NARROW = 0.1  # A peak with less damping can hide between the points of `points_between`.
-_SAME_POINT = 1e-4  # Default samples at resonances are rounded to five digits.
+_SECONDS_A_DENSE_PRODUCT = 2e-10
+_LEAST_SEARCH = 48  # A few points a decade and the climb of one peak, whatever they cost.
+_MOST_SEARCH = 6_000  # Enough for a thousand resonances, and some seconds on a small model.
+_MOST_ENTRIES = 5_000_000  # Points times channels of a search, whose tables then take some hundreds of MB.
 
 
 @dataclass(frozen=True)
@@ -55,20 +55,10 @@ def points_between(samples: Array, fom: Operators) -> Array:
     return interpolate(samples.real) + 1j * interpolate(samples.imag)
 
 
-def points_at_resonances(samples: Array, poles: Array, fom: Operators, engine: Engine) -> Array:
-    """On the samples' line and within their band: the peaks of the reduced model, whose `poles` these are, and the
-    default samples of the full one, which include its peaks. Collective.
-    """
-    line, band = samples.real[0], samples.imag[samples.imag > 0]
-    if (samples.real != line).any() or len(band) < 2:
-        return samples[:0]
-    found = poles.imag[np.abs(poles.real - line) < _NARROW * poles.imag]
-    affordable = int(_BUDGET_SECONDS / _seconds_a_point(fom))
-    if affordable >= _PILOT_POINTS:
-        found = np.r_[found, choose_samples(fom, engine, Sampling((band[0], band[-1]))).points.imag]
-    found = found[(found > samples.imag[0]) & (found < band[-1])]
-    is_new = ~np.isclose(found[:, None], band, rtol=_SAME_POINT, atol=0).any(axis=1)
-    return spread(line + 1j * found[is_new], max(affordable, _LEAST_GRID))
+def points_of_a_search(fom: Operators, order: int) -> int:
+    """The most full solves that the search of a line may take."""
+    affordable = int(_BUDGET_SECONDS / (_seconds_a_point(fom) + _SECONDS_A_DENSE_PRODUCT * order**3))
+    return max(_LEAST_SEARCH, min(affordable, _MOST_SEARCH, _MOST_ENTRIES // (fom.m * fom.p)))
 
 
 def count_pairs(samples: Array) -> int:

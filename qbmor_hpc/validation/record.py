@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from ..engine import Array
-from ..system import PerFunction
+from ..system import Band, PerFunction
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +27,7 @@ class Transient:
 
 @dataclass(frozen=True, eq=False)
 class H1Curve:
-    """H1 at the samples and between them, by size of the point.
+    """H1 at the samples and between them, or along a search, by size of the point.
 
     `full` and `reduced` are [point, channel] for the few `channels` that err most, each (output, input) from 1.
     """
@@ -38,6 +38,21 @@ class H1Curve:
     channels: tuple[tuple[int, int], ...]
     full: Array
     reduced: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """The largest H1 `error` that full solves found on a `line`, and its `frequency`: `None` if no solve succeeded.
+
+    `settled` is false if the search spent its budget with places left to look. `left_out` counts the failed solves.
+    """
+
+    line: Band
+    error: float | None
+    frequency: float | None
+    settled: bool
+    left_out: int
+    curve: H1Curve = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +69,9 @@ class H2Errors:
 class Validation:
     """True errors of a reduced model. Errors are absolute, and the largest over channels and points.
 
-    `error` and `scale` are taken at the samples and their pairs, and `error_between` elsewhere. `bound_holds` compares
-    `error` with `bound`, and is `None` without a certificate. `complete` is false if a sample or a pair went unchecked.
+    `error` and `scale` are taken at the samples, at their pairs and on the report's `band`, if it has one, and
+    `error_between` off the samples. `bound_holds` compares `error` with `bound`, and is `None` without a certificate.
+    `complete` is false if a sample, a pair or a point of the band went unchecked.
     `passed` is true if there are no `reasons` against the model; each of those is a sentence with its remedy.
     """
 
@@ -85,3 +101,5 @@ class Validation:
     reasons: tuple[str, ...] = ()
     tolerance: PerFunction | None = None
     digest: str | None = None
+    band: Band | None = None
+    search: Search | None = None

@@ -1,10 +1,13 @@
 """From a validation's figures to its verdict: whether the model can be used and, if not, why and what to do."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from ..system import PerFunction, Report
+from ..system import Band, PerFunction, Report
+from .channels import Miss
 from .record import Transient, Validation
+
+Misses = tuple[Sequence[Miss], Sequence[Miss]]  # Of single channels: where the bound holds, and elsewhere.
 
 _ROUNDING = 1e-13  # Of the scale: an excess this small is the measurement's own.
 _REDUCE_AGAIN = "reduce the model again"
@@ -20,9 +23,11 @@ def exceeding(error: PerFunction, limit: PerFunction | None, scale: PerFunction)
     )
 
 
-def judged(result: Validation, report: Report | None, is_stale: bool, both_unstable: bool) -> Validation:
+def judged(
+    result: Validation, report: Report | None, is_stale: bool, both_unstable: bool, misses: Misses
+) -> Validation:
     """The result with its verdict. `is_stale` says that the report was made for other matrices."""
-    reasons = [*_of_the_report(result, report, is_stale)]
+    reasons = [*_of_the_report(result, report, is_stale, misses)]
     if not result.stable and not both_unstable:
         reasons.append(
             f"It has a pole with real part {result.abscissa:.3g}, which the full model is not known to have; reduce "
@@ -30,7 +35,9 @@ def judged(result: Validation, report: Report | None, is_stale: bool, both_unsta
         )
     if result.transient is not None:
         reasons += _of_the_transient(result.transient)
-    if not result.complete:
+    if result.band is not None and result.search is not None and result.search.left_out:
+        reasons.append("Some points of the band went unchecked; check MODEL and its flags, and use a direct solver.")
+    elif not result.complete:
         reasons.append(
             "Some samples or pairs went unchecked; give --all-pairs, or samples off the poles of the full model."
         )
@@ -41,18 +48,20 @@ def judged(result: Validation, report: Report | None, is_stale: bool, both_unsta
 
 def _findings(result: Validation, both_unstable: bool) -> str:
     error, bound, transient = result.error, result.bound, result.transient
-    coverage = f"{len(result.samples)} samples"
+    coverage = f"at {len(result.samples)} samples"
+    if result.band is not None:
+        coverage = f"on the band {_span(result.band)}, and {coverage}"
     if total := result.pairs_total:
         share = "all" if result.pairs_checked == total else f"only {result.pairs_checked:,} of the"
         coverage += f" and {share} {total:,} pairs"
     if bound is not None and result.broken:
-        text = f"The bound is broken: {_excesses(result.broken, error, bound)}"
+        text = f"The bound is broken: {_excesses(result, result.broken, error, bound)}"
     elif bound is not None:
-        text = f"The bound holds at {coverage}"
+        text = f"The bound holds {coverage}"
     else:
         relative = [(error[name] or 0.0) / size for name, size in result.scale.items() if size]
         worst = f"{max(relative):.1e} of the scale" if relative else f"{error.h1:.1e}"
-        text = f"No bound to check: the true error is {worst} at {coverage}"
+        text = f"No bound to check: the true error is {worst} {coverage}"
     if not result.stable:
         text += f"; the reduced model is unstable{', like the full one' if both_unstable else ''}"
     if transient is None:
@@ -63,7 +72,7 @@ def _findings(result: Validation, both_unstable: bool) -> str:
     return f"{text}; the {culprit} model {'fails' if transient.blow_up_time is None else 'blows up'} in time."
 
 
-def _of_the_report(result: Validation, report: Report | None, is_stale: bool) -> Iterator[str]:
+def _of_the_report(result: Validation, report: Report | None, is_stale: bool, misses: Misses) -> Iterator[str]:
     if is_stale:
         yield f"The report was made for other matrices: it is another model's, or this one was edited; {_REDUCE_AGAIN}."
     elif result.broken:
@@ -71,20 +80,28 @@ def _of_the_report(result: Validation, report: Report | None, is_stale: bool) ->
     elif report is None or result.bound is None or result.tolerance is None:
         yield f"It has no certificate, and so no tolerance to meet; {_REDUCE_AGAIN}, without --no-certify."
     else:
-        yield from _of_the_tolerance(result, report, result.tolerance)
+        yield from _of_the_tolerance(result, report, result.tolerance, misses)
 
 
-def _of_the_tolerance(result: Validation, report: Report, tolerance: PerFunction) -> Iterator[str]:
+def _of_the_tolerance(result: Validation, report: Report, tolerance: PerFunction, misses: Misses) -> Iterator[str]:
     remedy = "allow a larger --order, --max-order or --max-iterations, or a larger --rtol if that will do"
     if report.method != "certified":
         remedy = f"reduce with --method certified, or {remedy}"
-    if missed := exceeding(result.error, tolerance, result.scale):
-        yield f"It misses its tolerance at the samples: {_excesses(missed, result.error, tolerance)}; {remedy}."
+
+    def excesses(error: PerFunction, channels: Sequence[Miss]) -> tuple[set[str], str]:
+        if missed := exceeding(error, tolerance, result.scale):
+            return set(missed), _excesses(result, missed, error, tolerance)
+        return {miss.name for miss in channels}, ", and ".join(map(str, channels))
+
+    (covered, within), (elsewhere, between) = map(excesses, (result.error, result.error_between), misses)
+    if covered:
+        place = "on the band or at the samples" if result.band and "h1" in covered else "at the samples"
+        yield f"It misses its tolerance {place}: {within}; {remedy}."
     elif not report.converged:
         yield f"The reduction did not converge ({report.stop_reason}); {remedy}."
-    elif missed := exceeding(result.error_between, tolerance, result.scale):
-        excesses = _excesses(missed, result.error_between, tolerance)
-        yield f"It misses its tolerance between the samples: {excesses}; reduce with more --samples."
+    elif elsewhere:
+        flags = "--cover band" if "h1" in elsewhere else "more --samples"
+        yield f"It misses its tolerance between the samples: {between}; reduce with {flags}."
 
 
 def _of_the_transient(transient: Transient) -> Iterator[str]:
@@ -97,5 +114,15 @@ def _of_the_transient(transient: Transient) -> Iterator[str]:
         yield f"It does not follow the input: the error is {share}; {_PROBE}, or with a lower --rtol."
 
 
-def _excesses(names: tuple[str, ...], error: PerFunction, limit: PerFunction) -> str:
-    return ", and ".join(f"the true {name.upper()} error {error[name]:.2e} exceeds {limit[name]:.2e}" for name in names)
+def _excesses(result: Validation, names: tuple[str, ...], error: PerFunction, limit: PerFunction) -> str:
+    found, places = result.search, {"h1": "", "h2": ""}
+    if found is not None and found.error == error.h1:
+        places["h1"] = f" at ω = {found.frequency:.7g} rad/s"
+    return ", and ".join(
+        f"the true {name.upper()} error {error[name]:.2e}{places[name]} exceeds {limit[name]:.2e}" for name in names
+    )
+
+
+def _span(band: Band) -> str:
+    line = f" of s = {band.shift:g} + iω" if band.shift else ""
+    return f"from {band.low:g} to {'inf' if band.high is None else f'{band.high:g}'} rad/s{line}"
