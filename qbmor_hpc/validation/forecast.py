@@ -13,7 +13,8 @@ from ..engine import Array
 WIDE, _SHORT = 14, 10  # Points of the two fits, of degree 6 and 4. Where they differ, the error is not resolved.
 _LEAST_DAMPING = 1e-4  # A resonance's peak is at most 1 / this times what it adds a unit of log ω away.
 _MIXTURES = 3  # Of the channels: they share their poles, and three are unlikely all to cancel one.
-_EVEN = np.arange(1, 16) / 16  # Places in a gap: each solve at the highest narrows a smooth peak eightfold.
+_EVEN = np.arange(1, 16) / 16  # Places in a gap at which a fit is looked at.
+_ZOOMS = 3  # Each narrows a fit's peak eightfold, which gives its height two more digits.
 _FLANKS = np.array([-1.0, -0.3, 0.02, 0.3, 1.0])  # Half-widths from a pole; a background moves the peak off it.
 _LEAST_WIDTH = 1e-7  # Of a gap: the solves beside an undamped pole must not be singular.
 
@@ -42,15 +43,12 @@ def forecast(frequencies: Array, errors: Array, gaps: Array) -> list[Gap]:
         poles = wide.poles()[:, :, None]
         near_poles = (poles.real + _FLANKS * np.abs(poles.imag).clip(_LEAST_WIDTH)).reshape(len(gaps), -1)
         even = np.tile(_EVEN, (len(gaps), 1))
-        places = np.hstack([even, np.where((near_poles > 0) & (near_poles < 1), near_poles, 0.5)])
-        values = wide.at(places)
-        heights = np.nan_to_num(np.abs(values).max(axis=2))
-        misses = np.nan_to_num(np.abs(values[:, : len(_EVEN)] - short.at(even)).max(axis=(1, 2)))
+        tops, heights = wide.peaks(np.hstack([even, np.where((near_poles > 0) & (near_poles < 1), near_poles, 0.5)]))
+        misses = np.nan_to_num(np.abs(wide.at(even) - short.at(even)).max(axis=(1, 2)))
         doubts = misses * np.maximum(1.0, width / (_LEAST_DAMPING * right))
-    peaks = left + width * places[np.arange(len(gaps)), heights.argmax(axis=1)]
     ends = np.abs(errors[[gaps, gaps + 1], :]).max(axis=(0, 2))
     middles = np.where(left > 0, np.sqrt(left) * np.sqrt(right), right / 10)
-    columns = (gaps, peaks, heights.max(axis=1), ends, middles, doubts)
+    columns = (gaps, left + width * tops, heights, ends, middles, doubts)
     return [Gap(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
 
 
@@ -80,6 +78,18 @@ class _Fits:
         """As [gap, place, channel]."""
         terms = self._weights[:, None] / (places[:, :, None] - self._nodes[:, None])
         return terms @ self._values / terms.sum(axis=2, keepdims=True)
+
+    def peaks(self, places: Array) -> tuple[Array, Array]:
+        """Where each fit is highest, and how high, starting from the best of these places."""
+        rows = np.arange(len(places))[:, None]
+        low, high = np.zeros(rows.shape), np.ones(rows.shape)
+        for _ in range(_ZOOMS + 1):
+            heights = np.nan_to_num(np.abs(self.at(places)).max(axis=2))
+            top = places[rows, heights.argmax(axis=1)[:, None]]
+            low = np.where(places < top, places, low).max(axis=1, keepdims=True)
+            high = np.where(places > top, places, high).min(axis=1, keepdims=True)
+            places = np.hstack([low + (high - low) * _EVEN, top])
+        return top[:, 0], heights.max(axis=1)
 
     def poles(self) -> Array:
         """The denominator's roots, and 0, as the eigenvalues of diag(x) - 1 (w x)ᵀ / Σ w."""
