@@ -69,10 +69,12 @@ class _Fits:
         loewner = (mixed[:, 1::2, None] - mixed[:, None, ::2]) / steps[..., None]
         # Points crowd at a peak and thin out towards an end, so rows and columns differ by many decades.
         loewner *= np.abs(steps).min(axis=2)[..., None, None]
-        loewner = np.nan_to_num(loewner.transpose(0, 1, 3, 2).reshape(len(gaps), -1, size // 2))
+        loewner = loewner.transpose(0, 1, 3, 2).reshape(len(gaps), -1, size // 2)
         lengths = np.abs(loewner).max(axis=1, keepdims=True)
         lengths[lengths == 0] = 1.0
-        self._weights = np.linalg.svd(loewner / lengths, full_matrices=False)[2][:, -1].conj() / lengths[:, 0]
+        loewner /= lengths
+        loewner[~np.isfinite(loewner)] = 0
+        self._weights = np.linalg.svd(loewner, full_matrices=False)[2][:, -1].conj() / lengths[:, 0]
 
     def at(self, places: Array) -> Array:
         """As [gap, place, channel]."""

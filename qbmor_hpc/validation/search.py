@@ -21,6 +21,7 @@ from .true_errors import Measured, joined, measure
 # The forecasts are in units of the largest error so far.
 _HIGHER = 1 + 1e-6  # A gain in the seventh digit is not worth a solve.
 _RIVAL, _PEAK = 0.3, 1.02  # A lower peak is climbed while it stands out, since its forecast may be short.
+_BESIDE = 1e-6  # Of a pole's frequency: far narrower than any damped peak, and the solve keeps ten digits.
 _NOISE = 1e-9  # Of the scale: a smaller error may be rounding, which has no peaks to find.
 _MOST_ROUNDS, _LEAST_BATCH = 60, 4  # A peak takes about five rounds; a small budget must last for those.
 _ENTRIES = 20_000  # Gaps times channels of one forecast, whose arrays then take some tens of MB.
@@ -48,12 +49,23 @@ def search(
     for _ in range(_MOST_ROUNDS):
         wanted = _wanted(engine, found, unsettled, per_channel)
         left = budget - len(found.points)
-        new = unseen(np.array([frequency for frequency, _ in wanted]), found.points.imag)
+        new = unseen(_beside_poles(found, np.array([frequency for frequency, _ in wanted])), found.points.imag)
         if not len(new) or not left:
             return found, not len(new)
         new = new[: min(left, max(_LEAST_BATCH, left // 4))]
-        found, unsettled = joined(found, solved(new), key=np.imag), np.array([start for _, start in wanted])
+        found, unsettled = joined(found, solved(new), key=np.imag), np.r_[new, [start for _, start in wanted]]
     return found, False
+
+
+def _beside_poles(found: Measured, wanted: Array) -> Array:
+    """The `wanted` frequencies, with a point on each side of a pole on the line in place of any nearer to it.
+
+    A lone failed solve is such a pole. An unbounded error shows beside it; nearer, rounding would pass for one.
+    """
+    frequencies, failed = found.points.imag, np.pad(np.isnan(found.h1_error), 1)
+    lone = frequencies[failed[1:-1] & ~failed[:-2] & ~failed[2:]]
+    sides = np.outer(lone, [1 - _BESIDE, 1 + _BESIDE]).ravel().clip(frequencies[0], frequencies[-1])
+    return np.r_[sides, wanted[(np.abs(wanted[:, None] - lone) > _BESIDE * lone).all(axis=1)]]
 
 
 def _wanted(engine: Engine, found: Measured, unsettled: Array, per_channel: bool) -> list[tuple[float, float]]:

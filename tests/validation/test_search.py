@@ -144,7 +144,13 @@ def test_a_tampered_bound_is_status_3_and_the_page_names_the_frequency(tmp_path,
 
 @pytest.mark.parametrize(
     ("low", "high", "shift", "largest"),
-    [(0.0, None, 0.0, 1.0), (2.0, 3.0, 0.0, 3 / 10**0.5), (2.0, 2.0, 0.0, 2 / 5**0.5), (0.0, 1.0, 1.0, 0.4**0.5)],
+    [
+        (0.0, None, 0.0, 1.0),
+        (2.0, 3.0, 0.0, 3 / 10**0.5),
+        (2.0, 2.0, 0.0, 2 / 5**0.5),
+        (0.0, 1e300, 0.0, 1.0),
+        (0.0, 1.0, 1.0, 0.4**0.5),
+    ],
 )
 def test_the_search_reaches_the_upper_end_of_its_line_and_no_further(low, high, shift, largest):
     """The error is s / (s + 1)."""
@@ -163,6 +169,13 @@ def test_a_pole_at_zero_is_outside_a_band_that_starts_above_it_and_breaks_one_th
     above, from_zero = (qb.validate(fom, on_band(dense(-ONE), low, 10.0)) for low in (0.01, 0.0))
     assert above.passed and above.error.h1 == pytest.approx(1e-4 / 0.01)
     assert from_zero.broken == ("h1",) and from_zero.search.left_out and not from_zero.complete
+
+
+def test_a_weak_undamped_resonance_is_an_error_only_if_the_reduced_model_lacks_it():
+    fom = dense(la.block_diag(-1, resonance(2.0, damping=0)), np.array([[1], [1e-5], [0]]))
+    result = qb.validate(fom, on_band(dense(-ONE), 0.0, None))
+    assert result.broken == ("h1",) and result.search.frequency == pytest.approx(2, rel=1e-5)
+    assert qb.validate(fom, replace(fom, report=replace(fom.report, tolerance=PerFunction(1e-6, None)))).passed
 
 
 @pytest.mark.parametrize("shift", [None, 0.5])
