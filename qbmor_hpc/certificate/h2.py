@@ -62,7 +62,9 @@ class H2(Tabulated):
 
     def evaluate(self, response: Response) -> Slices[Array]:
         model, r = response.model, response.model.order
-        second = SecondOrder(None if is_linear(model) else model.Q.reshape(r, r, r), model.N, response.states)
+        # An ill-conditioned change of basis leaves Q unsymmetric by far more than rounding.
+        Q = model.Q.reshape(r, r, r)
+        second = SecondOrder(None if is_linear(model) else (Q + Q.transpose(0, 2, 1)) / 2, model.N, response.states)
 
         def values(own: Sequence[Pairs]) -> Iterator[Array]:
             for batch, sums, cuts in batches(own, model.C.size):

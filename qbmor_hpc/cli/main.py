@@ -5,7 +5,6 @@ What is slow to load is imported inside the functions, where Ctrl-C gives one li
 
 from __future__ import annotations
 
-import argparse
 import importlib
 import sys
 from collections.abc import Sequence
@@ -32,6 +31,8 @@ COMMANDS = {
 def build_parser(commands: Sequence[str]) -> Parser:
     """The parser, with the flags of these commands. The others' modules stay unloaded, which shortens the start."""
 
+    from argparse import SUPPRESS
+
     from .parsing import Parser
 
     parser = Parser(
@@ -47,7 +48,7 @@ def build_parser(commands: Sequence[str]) -> Parser:
         if name in commands:
             module = importlib.import_module(f".{name}", __package__)
             module.add_arguments(subparser)
-            subparser.add_argument("--debug", action="store_true", default=argparse.SUPPRESS, help="show tracebacks")
+            subparser.add_argument("--debug", action="store_true", default=SUPPRESS, help="show tracebacks")
             subparser.epilog = f"example:\n  {module.EXAMPLE}"
             subparser.set_defaults(run=module.run)
     return parser

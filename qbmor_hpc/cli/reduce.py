@@ -15,6 +15,7 @@ EXAMPLE = "mpirun -n 2 qbmor reduce burgers --set n=2000 --rtol 1e-5 --out out/b
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s MODEL --out DIR [options]"
     parser.add_argument(
         "--out", required=True, metavar="DIR", help="folder for rom.npz, report.json and the checkpoint"
     )
@@ -29,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--order", type=int, metavar="R", help="the best model of order at most R, whatever the tolerance")
     add("--max-order", type=int, metavar="R", help="give up at this order")
     add("--max-iterations", type=int, metavar="K", help="give up after K iterations")
-    add("--probe", action="append", metavar="U", help="a typical input to choose the model by; one for each input")
+    add("--probe", action="append", metavar="U", help="a typical input to choose the model by, as for simulate")
     add("--t-end", type=float, metavar="T", help="how long the probe is simulated")
 
     add = parser.add_argument_group("the samples A + iw (defaults come from the model)").add_argument

@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("rom", type=Path, metavar="ROM", help="a rom.npz; exit status 3 if it breaks the bound that came with it")
     add("--out", required=True, metavar="DIR", help="the folder for validation.json and index.html")
-    add("--input", action="append", metavar="U", help="simulate both models: an expression in t or a CSV file an input")
+    add("--input", action="append", metavar="U", help="simulate both models: inputs as for simulate")
     add("--t-end", type=float, metavar="T", help="the end of that simulation")
     add("--steps", type=int, default=400, metavar="K", help="intervals between its output times (default 400)")
     add("--all-pairs", action="store_true", help="check H2 at every pair of samples, however long that takes")

@@ -46,6 +46,7 @@ def test_no_bound_is_below_the_true_error_and_most_are_near_it(engine):
     @settings(max_examples=int(os.environ.get("QBMOR_DRAWS", 40)))
     @example(59)  # These two give reduced pencils that are singular to working precision.
     @example(383)
+    @example(1607404125)  # A change of basis leaves its Q unsymmetric.
     @given(st.integers(0, 2**32))
     def holds(seed):
         tight.append(is_tight(seed, engine))

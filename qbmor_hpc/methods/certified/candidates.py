@@ -56,7 +56,7 @@ class Search:
         self.units, largest = None, 2 * other.order + 10 if self.goal.is_reached(other.meets_tolerance) else None
         given = self.selection.best(self.grow(ONE_SIDED, largest=largest).family())[-1]
         excess = other.excess if self.goal.is_reached(other.meets_tolerance) else _HOPELESS * other.excess
-        handicapped = replace(other, order=round(_CLEARLY_SMALLER * other.order) + 1, excess=excess)
+        handicapped = replace(other, order=max(round(_CLEARLY_SMALLER * other.order), other.order + 1), excess=excess)
         if self.goal.preference(handicapped, False) < self.goal.preference(given, False):
             self.units = self.other_units
         self.ending = ""
