@@ -3,5 +3,5 @@
 from .load import load, opened, operators_of
 from .reduce import reduce
 from .rom import ReducedModel, open_rom
-from .simulate import output_times, simulate
+from .simulate import departures, estimate_error, output_times, require_companion, response, simulate, with_errors
 from .validate import validate

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from ..models import read_settings, shift_to_steady_state
 from ..system import COMPACT_ORDERS, DenseModel, Operators, QBSystem, build_operators, with_fields
 from .rom import ReducedModel
 from .sources import open_model
+
+Model = TypeVar("Model", bound=DenseModel)
 
 
 def load(
@@ -82,6 +84,25 @@ def _with_channels(rom: ReducedModel, inputs: Sequence[int] | None, outputs: Seq
     """The report stays, since a bound on the worst channel holds for each."""
     if inputs is None and outputs is None:
         return rom
-    kept = operators_of(replace(rom, Q=np.zeros(0), _comm=Comm())).with_channels(inputs, outputs)
-    N = rom.N if inputs is None else rom.N[np.atleast_1d(inputs) - 1]
-    return replace(rom, N=N, B=kept.B, C=kept.Ct.T, D=kept.D, y0=kept.y0, constant_input=kept.constant_input)
+    chosen = _chosen(rom, inputs, outputs)
+    chosen = replace(chosen, _companion=rom._companion and _chosen(rom._companion, inputs, outputs))
+    if inputs is None or (report := chosen._own_report()) is None or (made := report.transient) is None:
+        return chosen
+    ranges = tuple(made.ranges[a - 1] for a in np.atleast_1d(inputs) if a <= len(made.ranges))
+    # An input that is left out stays at 0, so the training covers the rest only if it allowed that.
+    others = [
+        made.ranges[a] if a < len(made.ranges) else (1, 1)
+        for a in range(rom.n_inputs)
+        if a + 1 not in np.atleast_1d(inputs)
+    ]
+    is_covered = all(low <= 0 <= high for low, high in others)
+    return replace(chosen, report=replace(report, transient=replace(made, ranges=ranges) if is_covered else None))
+
+
+def _chosen(model: Model, inputs: Sequence[int] | None, outputs: Sequence[int] | None) -> Model:
+    plain = DenseModel(
+        model.E, model.A, model.N, np.zeros(0), model.B, model.C, model.D, model.y0, model.constant_input
+    )
+    kept, N = operators_of(plain).with_channels(inputs, outputs), model.N
+    N = N if inputs is None else N[np.atleast_1d(inputs) - 1]
+    return replace(model, N=N, B=kept.B, C=kept.Ct.T, D=kept.D, y0=kept.y0, constant_input=kept.constant_input)

@@ -13,7 +13,7 @@ from .._limits import require_choice
 from ..certificate import Sampling, Tolerance
 from ..engine import Comm
 from ..formats import read_samples
-from ..methods import METHODS, Options, PointPair, choose_goal
+from ..methods import METHODS, RTOL, Options, PointPair, choose_following, choose_goal
 from ..system import QBSystem, as_point
 from .inputs import as_signals
 from .load import operators_of
@@ -26,8 +26,8 @@ def reduce(
     *,
     method: str = "certified",
     projection: str = "auto",
-    rtol: float = 1e-4,
-    atol: float = 0.0,
+    rtol: float | None = None,
+    atol: float | None = None,
     per_channel: bool = False,
     order: int | None = None,
     max_order: int | None = None,
@@ -42,6 +42,9 @@ def reduce(
     points: Any = None,
     probe: Any = None,
     t_end: float | None = None,
+    input_range: Any = None,
+    input_bandwidth: float | None = None,
+    transient_tol: float | None = None,
     certify: bool = True,
     no_certify: bool = False,
     save_basis: bool = False,
@@ -59,7 +62,8 @@ def reduce(
 
     method: "certified", "classic", "irka" or "points".
     projection: "auto", "one-sided" or "two-sided".
-    rtol, atol: each bound must be within max(atol, rtol × the peak of its transfer function).
+    rtol, atol: each bound must be within max(atol, rtol × the peak of its transfer function). The defaults are
+        1e-4 and 0; with `input_range`, the bounds need meet no tolerance unless one of the two is given.
     per_channel: take that peak for each input-output channel alone, for channels in different units.
     order: deliver the best model of at most this order, whatever the tolerance.
     max_order, max_iterations: give up there.
@@ -71,6 +75,10 @@ def reduce(
     start: the first point or pair of "classic".
     points, point: a list of points or pairs for "points"; the two names are one.
     probe, t_end: a typical input, as `simulate` takes it, and how long it acts, to choose the model by.
+    input_range: the (low, high) that the inputs stay within up to `t_end`, or a list with one pair for each input.
+        The model is then trained to follow all such inputs.
+    input_bandwidth, transient_tol: how fast they may swing, in rad/s, and the error allowed over each output's swing.
+        The defaults are 8 periods in `t_end`, and 1e-3.
     certify, no_certify: whether the methods other than "certified" get a certificate.
     save_basis: keep V and W.
     out, resume: a folder for the result and a checkpoint, and whether to go on from that checkpoint.
@@ -81,7 +89,10 @@ def reduce(
     model = replace(model, engine=model.engine.overridden(engine, group_size))
     signals = None if probe is None else as_signals(probe, model.m, model.constant_input, model.comm, "--probe")
     require_choice(method, METHODS, "method")
-    goal = choose_goal(Tolerance(rtol, atol, bool(per_channel)), order, max_order, max_iterations, signals, t_end)
+    tolerance = Tolerance(RTOL if rtol is None else rtol, 0.0 if atol is None else atol, bool(per_channel))
+    count, binding = model.m - model.constant_input, input_range is None or rtol is not None or atol is not None
+    following = choose_following(tolerance.rtol, signals, count, t_end, input_range, input_bandwidth, transient_tol)
+    goal = choose_goal(tolerance, binding, order, max_order, max_iterations, following)
     first, pairs = None if start is None else _pair(start), (*_pairs(point), *_pairs(points))
     sampling = replace(_sampling(band, samples, shift, sample_file, model.comm), cover=cover)
     options = Options(goal, method, projection, first, pairs, certify and not no_certify, sampling)

@@ -56,9 +56,9 @@ def run_job(
             resumed = checkpoint is not None and checkpoint.resumed
             report = _report(fom, engine, samples, options, outcome, resumed, began)
         matrices = {field.name: getattr(outcome.model, field.name) for field in fields(DenseModel)}
-        rom = ReducedModel(**matrices, report=report, V=V, W=W, _comm=comm)
+        rom = ReducedModel(**matrices, report=report, V=V, W=W, _comm=comm, _companion=outcome.trained.companion)
         if out is not None:
-            write_result(out.folder, fom, rom, report, None if V is None else (V, W))
+            write_result(out.folder, fom, rom, report, rom._companion, None if V is None else (V, W))
     return rom
 
 
@@ -151,7 +151,7 @@ def _report(
         model=fom.name,
         linear=fom.is_linear,
         sampling=samples.description,
-        tolerance=None if certificate is None else certificate.tolerance,
+        tolerance=certificate.tolerance if certificate and options.goal.binding else None,
         remainder=None if certificate is None else certificate.remainder,
         candidates=outcome.candidates,
         probed=any(candidate.probe_error is not None for candidate in outcome.candidates),
@@ -162,5 +162,6 @@ def _report(
         band=band,
         between=certificate.between if certificate else None,
         per_channel=options.goal.tolerance.per_channel,
+        transient=outcome.trained.summary,
     )
     return comm.broadcast(report)

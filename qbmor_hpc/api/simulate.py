@@ -1,22 +1,22 @@
-"""`qb.simulate`: a model's response in time."""
+"""`qb.simulate` and `qb.estimate_error`: a model's response in time, and how far off a reduced one's may be."""
 
-import math
 import numbers
+import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._errors import InputError
-from .._limits import MAX_STEPS, require_count, require_memory
+from .._errors import BlowUpError, InputError
+from .._limits import MAX_STEPS, require_count, require_memory, require_span
 from ..engine import Array, Comm, one_thread
 from ..system import DenseModel, QBSystem
-from ..transient import blow_up, dense_outputs, integrate_dense, simulate_full
+from ..transient import Signal, blow_up, dense_outputs, integrate_dense, simulate_full
 from .inputs import as_signals
 from .load import operators_of
+from .rom import ReducedModel
 
 _PATIENCE = 100.0  # A run that the user asked for may take far longer than one of a probe's many.
-_SHORTEST, _LONGEST = 1e-100, 1e100  # The cube of a time step must neither overflow nor vanish.
 
 
 def simulate(
@@ -32,10 +32,66 @@ def simulate(
 
     `u` is an expression in t, a CSV file, a number, a table (t, u) or a function of t, or a list with one of these for
     each input. An input that stands for a constant term takes none. The integrator chooses its own steps, each with
-    the relative error `rtol`. A solution that leaves every bound raises `BlowUpError`.
+    the relative error `rtol`. A solution that leaves every bound raises `BlowUpError`. A model that was made
+    for ranges of inputs gives a `UserWarning` where the inputs or the time span go beyond those.
 
     Collective for a full `model`, whose `engine` is as in `load`. Every rank gets all of t and y.
     """
+    if isinstance(model, ReducedModel):
+        u = _checked(model, u, t_end, steps)
+    return response(model, u, t_end, steps, rtol, engine)
+
+
+def estimate_error(
+    rom: ReducedModel, u: Any, t_end: float, steps: int = 400, *, rtol: float = 1e-8
+) -> tuple[Array, Array]:
+    """The times t, and the estimated |y - ŷ| as [time, output], of a `rom` that was reduced with `input_range`.
+
+    It is the distance to the sharper companion that is stored with the model: an estimate, and no bound.
+    `u`, `t_end`, `steps` and `rtol` are as in `simulate`, and so are the warnings.
+    """
+    require_companion(rom)
+    times, _, errors = with_errors(rom, _checked(rom, u, t_end, steps), t_end, steps, rtol)
+    return times, errors
+
+
+def require_companion(model: Any) -> DenseModel:
+    if not isinstance(model, ReducedModel) or model._companion is None or model._own_report() is None:
+        raise InputError(
+            "an estimate of the error takes a reduced model with its companion, as a rom.npz that was not edited; "
+            "make one with `qbmor reduce --input-range LOW HIGH --t-end T`"
+        )
+    return model._companion
+
+
+def with_errors(rom: ReducedModel, u: Any, t_end: float, steps: int, rtol: float) -> tuple[Array, Array, Array]:
+    """t, ŷ and the estimated |y - ŷ|."""
+    models = replace(require_companion(rom), y0=0 * rom.y0), replace(rom, y0=0 * rom.y0)  # y0 would take digits.
+    times, ours = response(models[1], u, t_end, steps, rtol)
+    try:
+        return times, ours + rom.y0, np.abs(response(models[0], u, t_end, steps, rtol)[1] - ours)
+    except BlowUpError as error:
+        cause = f"the companion blows up at t = {error.time:.6g}, so the model's response is not to be trusted"
+        raise BlowUpError(f"{cause}; keep the input within the model's ranges", error.time) from None
+
+
+def departures(rom: ReducedModel, u: Any, t_end: float) -> tuple[list[Signal], list[str]]:
+    """The signals, and how they go beyond what the model was made for."""
+    signals, ranges = as_signals(u, rom.n_inputs, rom.constant_input, Comm(), "--input"), rom._ranges()
+    return signals, [] if ranges is None else list(ranges.departures(signals, t_end))
+
+
+def _checked(rom: ReducedModel, u: Any, t_end: float, steps: int) -> list[Signal]:
+    signals, found = departures(rom, u, output_times(t_end, steps)[-1])
+    for departure in found:
+        warnings.warn(departure, UserWarning, stacklevel=3)
+    return signals
+
+
+def response(
+    model: QBSystem | DenseModel, u: Any, t_end: float, steps: int, rtol: float = 1e-8, engine: str | None = None
+) -> tuple[Array, Array]:
+    """`simulate` without its warnings."""
     times = output_times(t_end, steps)
     if not (isinstance(rtol, numbers.Real) and 1e-12 <= rtol <= 1e-2):
         raise InputError(f"--rtol {rtol} is out of range for a simulation; choose it from 1e-12 to 1e-2")
@@ -56,11 +112,7 @@ def simulate(
 
 def output_times(t_end: Any, steps: Any) -> Array:
     """The checked times of `--t-end` and `--steps`."""
-    if not (isinstance(t_end, numbers.Real) and 0 < float(t_end) < math.inf):
-        raise InputError(f"--t-end must be a finite time above 0, not {t_end!r}")
-    if not _SHORTEST <= float(t_end) <= _LONGEST:
-        raise InputError(f"--t-end {t_end} is not between {_SHORTEST} and {_LONGEST}; use another unit of time")
-    return np.linspace(0.0, float(t_end), require_count(steps, "--steps", MAX_STEPS) + 1)
+    return np.linspace(0.0, require_span(t_end), require_count(steps, "--steps", MAX_STEPS) + 1)
 
 
 def _require_room(steps: int, width: int) -> None:

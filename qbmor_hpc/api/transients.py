@@ -6,14 +6,12 @@ from typing import Any
 from .._errors import BlowUpError, SolverError
 from ..engine import Array
 from ..system import DenseModel, QBSystem
-from ..transient import transient_error
+from ..transient import INSTANT, dense_rest, transient_error
 from ..validation import Transient
 from .inputs import as_signals
 from .load import operators_of
 from .rom import ReducedModel
-from .simulate import output_times, simulate
-
-_INSTANT = 1e-6  # Of the span: algebraic unknowns settle in it, and nothing else need be integrated.
+from .simulate import output_times, response
 
 
 def compare_transients(fom: QBSystem | ReducedModel, rom: ReducedModel, u: Any, t_end: float, steps: int) -> Transient:
@@ -27,7 +25,7 @@ def compare_transients(fom: QBSystem | ReducedModel, rom: ReducedModel, u: Any, 
         try:
             if name == "full":
                 rest = at_rest(model, t_end)
-            outputs[name] = simulate(model, signals, t_end, steps=steps)[1]
+            outputs[name] = response(model, signals, t_end, steps)[1]
         except BlowUpError as failure:
             failures.append(f"The {name} model blows up at t = {failure.time:.4g}.")
             blow_ups.append(failure.time)
@@ -40,7 +38,9 @@ def compare_transients(fom: QBSystem | ReducedModel, rom: ReducedModel, u: Any, 
 
 
 def at_rest(model: QBSystem | DenseModel, t_end: float) -> Array:
-    """The outputs at the start with no input. A constant term reaches them at once through D or algebraic unknowns."""
+    """As `dense_rest`, for any model."""
+    if isinstance(model, DenseModel):
+        return dense_rest(model, t_end)
     if not model.constant_input:
-        return model.y0 if isinstance(model, DenseModel) else operators_of(model).y0
-    return simulate(model, [0.0] * (model.n_inputs - 1), _INSTANT * t_end, steps=1)[1][0]
+        return operators_of(model).y0
+    return response(model, [0.0] * (model.n_inputs - 1), INSTANT * t_end, steps=1)[1][0]

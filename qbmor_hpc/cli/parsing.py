@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 from .._errors import InputError
 from .._launcher import launcher_rank
 
+_NEGATIVE_NUMBER = re.compile(r"-\.?[0-9]")
 _PETSC_OPTION = re.compile(r"-[A-Za-z]\w+")
 
 
@@ -19,6 +20,7 @@ class Parser(argparse.ArgumentParser):
             return argparse.RawDescriptionHelpFormatter(prog, max_help_position=28, width=110)
 
         super().__init__(**options, allow_abbrev=False, formatter_class=formatter)
+        self._negative_number_matcher = _NEGATIVE_NUMBER  # argparse's own takes -1e-3 for a flag.
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}; see `{self.prog} --help`")

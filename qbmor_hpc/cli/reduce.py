@@ -24,14 +24,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quiet", action="store_true", help="no progress")
 
     add = parser.add_argument_group("the goal").add_argument
-    add("--rtol", type=float, default=1e-4, help="each bound <= max(ATOL, RTOL x its scale) (default 1e-4)")
-    add("--atol", type=float, default=0.0, help="absolute tolerance (default 0)")
+    add("--rtol", type=float, help="each bound <= max(ATOL, RTOL x its scale) (default 1e-4)")
+    add("--atol", type=float, help="absolute tolerance (default 0)")
     add("--per-channel", action="store_true", help="hold each channel to RTOL of its own peak")
     add("--order", type=int, metavar="R", help="the best model of order at most R, whatever the tolerance")
     add("--max-order", type=int, metavar="R", help="give up at this order")
     add("--max-iterations", type=int, metavar="K", help="give up after K iterations")
+
+    add = parser.add_argument_group("the inputs to follow in time").add_argument
+    add(
+        "--input-range",
+        type=float,
+        nargs=2,
+        action="append",
+        metavar=("LOW", "HIGH"),
+        help="the values that they take; once, or for each",
+    )
+    add("--input-bandwidth", type=float, metavar="W", help="how fast they swing, in rad/s (default 8 periods in T)")
+    add("--transient-tol", type=float, metavar="TOL", help="the error allowed, over each output's swing (default 1e-3)")
     add("--probe", action="append", metavar="U", help="a typical input to choose the model by, as for simulate")
-    add("--t-end", type=float, metavar="T", help="how long the probe is simulated")
+    add("--t-end", type=float, metavar="T", help="how long they act")
 
     add = parser.add_argument_group("the samples A + iw (defaults come from the model)").add_argument
     add("--band", type=float, nargs=2, metavar=("LOW", "HIGH"), help="range of w, in rad/s; 0 and inf may be its ends")
@@ -55,7 +67,8 @@ def run(args: argparse.Namespace) -> int:
         report = reduce(model_from(args), **{name: getattr(args, name) for name in keywords & vars(args).keys()}).report
     assert report is not None
     say(f"{summary(report)}\nwrote {Path(args.out, 'rom.npz')} and {Path(args.out, 'report.json')}")
-    return 0 if report.converged or (args.order is not None and args.method != "irka") else 3
+    is_lost = report.transient is not None and report.transient.estimate is None
+    return 0 if report.converged or (args.order is not None and args.method != "irka" and not is_lost) else 3
 
 
 def _points(text: str) -> list[complex]:

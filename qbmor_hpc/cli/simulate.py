@@ -8,10 +8,9 @@ from typing import BinaryIO
 import numpy as np
 
 from .._errors import InputError
-from ..api import operators_of, output_times, simulate
+from ..api import ReducedModel, departures, operators_of, output_times, require_companion, response, with_errors
 from ..engine import world
 from ..formats import require_writable_folder, write_atomically
-from ..system import QBSystem
 from .model_flags import add_model_arguments, model_from, say
 
 EXAMPLE = "qbmor simulate rc-ladder --input 'exp(-t)' --t-end 10 --out y.csv"
@@ -23,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--t-end", type=float, required=True, metavar="T", help="simulate from 0 to T")
     add("--steps", type=int, default=400, metavar="K", help="write K + 1 even times (default 400)")
     add("--rtol", type=float, default=1e-8, help="the relative error of each of the integrator's steps (default 1e-8)")
+    add("--estimate-error", action="store_true", help="add the columns e1,…: the estimated error of each output")
     add("--out", type=Path, required=True, metavar="FILE.csv", help="where the columns t,y1,… go")
     add_model_arguments(parser)
 
@@ -32,18 +32,26 @@ def run(args: argparse.Namespace) -> int:
     output_times(args.t_end, args.steps)
     comm.on_root(lambda: _require_writable(args.out))
     model = model_from(args)
-    if isinstance(model, QBSystem) and comm.rank == 0:
-        for warning in operators_of(model).warnings:
-            print(f"qbmor: warning: {warning}", file=sys.stderr, flush=True)
-    t, y = simulate(model, args.input, args.t_end, args.steps, rtol=args.rtol)
+    if args.estimate_error:
+        require_companion(model)
+    u, warnings = (
+        departures(model, args.input, args.t_end)
+        if isinstance(model, ReducedModel)
+        else (args.input, operators_of(model).warnings)
+    )
+    for warning in warnings if comm.rank == 0 else ():
+        print(f"qbmor: warning: {warning}", file=sys.stderr, flush=True)
+    t, y, *errors = (with_errors if args.estimate_error else response)(model, u, args.t_end, args.steps, args.rtol)
 
     def write(stream: BinaryIO) -> None:
-        header = ",".join(["t", *(f"y{number + 1}" for number in range(y.shape[1]))])
-        np.savetxt(stream, np.column_stack([t, y]), fmt="%.15g", delimiter=",", header=header, comments="")
+        names = [f"{letter}{number + 1}" for letter in "ye"[: 1 + len(errors)] for number in range(y.shape[1])]
+        table, header = np.column_stack([t, y, *errors]), ",".join(["t", *names])
+        np.savetxt(stream, table, fmt="%.15g", delimiter=",", header=header, comments="")
 
     comm.on_root(lambda: write_atomically(args.out, write))
     if args.out.is_file():  # Otherwise the table itself may be on its way down a pipe.
-        say(f"wrote {args.out}: {len(t)} times up to t = {t[-1]:g}, max |y| = {abs(y).max():.6g}")
+        estimate = "".join(f", estimated error up to {one.max():.2g}" for one in errors)
+        say(f"wrote {args.out}: {len(t)} times up to t = {t[-1]:g}, max |y| = {abs(y).max():.6g}{estimate}")
     return 0
 
 

@@ -7,5 +7,5 @@ from .models import FILE_SETTINGS, FORMATS, LIST_SETTINGS, Target, named_matrice
 from .models import read_named, variable_names
 from .reading import reading
 from .results import Checkpoint, ForeignCheckpointError, digest, holds_another_model, is_rom, read_rom, reports_of
-from .results import resumable, write_json, write_result, write_rom
+from .results import read_companion, resumable, write_json, write_result, write_rom
 from .tables import read_samples, read_signal

@@ -12,10 +12,10 @@ from .irka import irka
 from .options import Options
 from .outcome import Outcome
 from .points import points
-from .training import probe_candidates
+from .training import Training
 
 METHODS: dict[str, Callable[[Run, Options], Outcome]] = {
-    "certified": functools.partial(certified, train=probe_candidates),
+    "certified": functools.partial(certified, training=Training),
     "classic": classic,
     "irka": irka,
     "points": points,

@@ -24,10 +24,11 @@ class Options:
 
     def __post_init__(self) -> None:
         require_choice(self.projection, PROJECTIONS, "projection")
+        following = self.goal.following
         for flag, given, method in (
             ("--start", self.start is not None, "classic"),
             ("--point", bool(self.points), "points"),
-            ("--probe", self.goal.probe is not None, "certified"),
+            ("--input-range" if following and following.ranges else "--probe", following is not None, "certified"),
         ):
             if given and self.method != method:
                 raise InputError(f"{flag} belongs to --method {method}, not {self.method}; change one of them")

@@ -5,7 +5,17 @@ from dataclasses import dataclass
 
 from ..certificate import Certificate
 from ..engine import Array
-from ..system import CandidateSummary, DenseModel, Iteration, PerFunction
+from ..system import CandidateSummary, DenseModel, Iteration, PerFunction, TransientSummary
+
+
+@dataclass(frozen=True, eq=False)
+class Trained:
+    """What training found, besides candidates. For ranges: the `summary`, the `companion`, and any `failure`."""
+
+    warnings: tuple[str, ...] = ()
+    summary: TransientSummary | None = None
+    companion: DenseModel | None = None
+    failure: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,3 +33,4 @@ class Outcome:
     candidates: tuple[CandidateSummary, ...] = ()
     warnings: tuple[str, ...] = ()
     samples: Array | None = None  # If the method added some.
+    trained: Trained = Trained()

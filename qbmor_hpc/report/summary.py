@@ -17,15 +17,16 @@ def summary(report: Report) -> str:
         "",
         *_bounds(report),
         *_between(report),
+        *_transient(report),
         f"poles: {_poles(report)}",
         f"cost: {report.seconds['total']:.1f} s on {report.ranks} rank(s) in {report.groups} group(s), engine "
         f"{report.engine}; " + ", ".join(f"{count} {kind}" for kind, count in report.counts.items()),
         f"result: {report.stop_reason}",
     ]
-    if not report.linear and not report.probed:
+    if not (report.linear or report.probed or report.transient):
         lines.append(
-            "not checked: the transient, which H1 and H2 do not control; check it with "
-            "`qbmor validate … --input U --t-end T`, or reduce with `--probe U --t-end T`"
+            "not checked: the transient, which H1 and H2 do not control; to get a model that follows every input from "
+            "LOW to HIGH up to the time T, add `--input-range LOW HIGH --t-end T`"
         )
     return "\n".join([*lines, *(f"warning: {warning}" for warning in report.warnings)])
 
@@ -58,16 +59,20 @@ def _candidates(report: Report) -> list[str]:
         + ["<- delivered" if one.chosen else ""]
         for one in report.candidates
     ]
-    return _table([*header, *["probe error (measured, not certified)"] * report.probed, ""], rows) if rows else []
+    return _table([*header, *["transient error (measured, not certified)"] * report.probed, ""], rows) if rows else []
 
 
 def _bounds(report: Report) -> list[str]:
-    if report.bound is None or report.scale is None or report.tolerance is None:
+    if report.bound is None or report.scale is None:
         return ["bound: none, so the delivered model is not certified"]
-    places = {"h1": report.band or "every sample", "h2": "every pair of samples"}
+    places, scale, tolerance = (
+        {"h1": report.band or "every sample", "h2": "every pair of samples"},
+        report.scale,
+        report.tolerance,
+    )
     return [
         f"{name.upper()} error <= {_figure(report.bound[name])} at {places[name]} "
-        f"(tolerance {_figure(report.tolerance[name])}, scale {_figure(report.scale[name])})"
+        f"({f'tolerance {_figure(tolerance[name])}, ' if tolerance else ''}scale {_figure(scale[name])})"
         for name in (("h1",) if report.linear else ("h1", "h2"))
     ] + ["each channel is held to the tolerance of its own peak; these figures are the largest"] * report.per_channel
 
@@ -78,6 +83,18 @@ def _between(report: Report) -> list[str]:
     ]
     scope = "the bounds cover the samples only; " if report.covers == "samples" else ""
     return [f"{scope}between the samples, a search finds errors of {' and '.join(found)} (an estimate)"] * bool(found)
+
+
+def _transient(report: Report) -> list[str]:
+    if (made := report.transient) is None or made.estimate is None:
+        return []
+    ranges = ", ".join(
+        f"[{low:g}, {high:g}]" for low, high in (made.ranges if len({*made.ranges}) > 1 else made.ranges[:1])
+    )
+    return [
+        f"transient error about {_figure(made.estimate)} (tolerance {_figure(made.tolerance)}; an estimate, from "
+        f"{made.inputs_tried} inputs) for inputs in {ranges}, up to {made.bandwidth:.3g} rad/s and t = {made.t_end:g}"
+    ]
 
 
 def _poles(report: Report) -> str:

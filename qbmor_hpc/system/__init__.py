@@ -7,6 +7,6 @@ from .intake import COMPACT_ORDERS, Scattered, ShapeError, build_operators, scat
 from .operators import Operators
 from .projection import project, restrict
 from .quadratic import Quadratic
-from .record import Band, CandidateSummary, Iteration, PerFunction, Report
+from .record import Band, CandidateSummary, Iteration, PerFunction, Report, TransientSummary
 from .reduced import DenseModel, is_linear, stability
 from .transfer import as_point, states, typical_frequency

@@ -69,6 +69,11 @@ class Operators:
         return self.layout.any((self.E.row_sums() == 0) | (self.E.column_sums() == 0))
 
     @property
+    def field_of_rows(self) -> Array:
+        """The number of the field that each of this rank's rows lies in."""
+        return np.searchsorted(np.cumsum(self.fields), self.layout.rows, side="right")
+
+    @property
     def matrices(self) -> list[RowMatrix]:
         return list(filter(None, (self.E, self.A, *self.N, self.Q.gather)))
 

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 
-class _ByKey(Mapping[str, "float | None"]):
+class _ByKey(Mapping[str, Any]):
     """A record whose fields can be read as attributes or by key."""
 
-    def __getitem__(self, key: str) -> float | None:
+    def __getitem__(self, key: str) -> Any:
         return vars(self)[key]
 
     def __iter__(self) -> Iterator[str]:
@@ -37,6 +38,18 @@ class Band(_ByKey):
     def __str__(self) -> str:
         line = f"{self.shift:g} + iω" if self.shift else "iω"
         return f"every s = {line} with ω from {self.low:g} to {math.inf if self.high is None else self.high:g} rad/s"
+
+
+@dataclass(frozen=True, eq=False)
+class TransientSummary(_ByKey):
+    """The inputs that a model was made for, and its largest transient error on those tried; `None` if one blew up."""
+
+    ranges: tuple[tuple[float, float], ...]
+    t_end: float
+    bandwidth: float
+    tolerance: float
+    estimate: float | None
+    inputs_tried: int
 
 
 @dataclass(frozen=True)
@@ -101,3 +114,4 @@ class Report:
     covers: str = "samples"
     band: Band | None = None
     between: PerFunction | None = None
+    transient: TransientSummary | None = None

@@ -1,7 +1,8 @@
 """Responses in time of full and reduced models."""
 
-from .dense import dense_outputs, integrate_dense
-from .error import relative_errors, transient_error
+from .dense import INSTANT, dense_outputs, dense_rest, integrate_dense
+from .ensemble import Trajectory, respond
+from .error import relative_errors, swings, transient_error
 from .full import simulate_full
-from .inputs import Signal
+from .inputs import Drive, InputRanges, Signal
 from .integrators import blow_up

@@ -39,7 +39,7 @@ def parameters(function):
 def interface():
     rom = qb.load(STORED / "result/rom.npz")
     results = {"Report": rom.report, "Validation": qb.validate(rom, rom)}
-    functions = ["load", "reduce", "simulate", "validate", "QBSystem", "ReducedModel"]
+    functions = ["load", "reduce", "simulate", "validate", "estimate_error", "QBSystem", "ReducedModel"]
     functions += [f"QBSystem.{name}" for name in ("h1", "h2", "beta")]
     functions += [f"ReducedModel.{name}" for name in ("h1", "h2", "poles", "save", "to_control", "to_pymor")]
     return {
@@ -58,7 +58,9 @@ def test_the_public_interface_is_the_pinned_one(part):
     assert interface()[part] == json.loads((STORED / "interface.json").read_text())[part]
 
 
-@pytest.mark.parametrize("name", ["load", "reduce", "simulate", "validate", "QBSystem", "ReducedModel.save"])
+@pytest.mark.parametrize(
+    "name", ["load", "reduce", "simulate", "validate", "estimate_error", "QBSystem", "ReducedModel.save"]
+)
 def test_help_gives_every_keyword(name):
     function = operator.attrgetter(name)(qb)
     assert set(inspect.signature(function).parameters) - {"self", *re.findall(r"\w+", function.__doc__)} == set()
@@ -95,17 +97,18 @@ def test_a_stored_checkpoint_resumes(tmp_path, engine):
 @pytest.mark.parametrize("name", ["rom.npz", "report.json", "checkpoint/index.json"])
 def test_a_file_of_a_newer_version_gets_a_clear_message(tmp_path, capsys, name):
     folder = shutil.copytree(STORED / "result", tmp_path / "result")
+    newer = 3 if "checkpoint" in name else 2
     if name == "rom.npz":
-        np.savez(folder / name, **{**np.load(STORED / "result/rom.npz"), "format_version": 2})
+        np.savez(folder / name, **{**np.load(STORED / "result/rom.npz"), "format_version": newer})
     else:
-        (folder / name).write_text(json.dumps({**json.loads((folder / name).read_text()), "format_version": 2}))
+        (folder / name).write_text(json.dumps({**json.loads((folder / name).read_text()), "format_version": newer}))
     words = (
         ["reduce", "rc-ladder", "--resume"]
         if "checkpoint" in name
         else ["validate", "rc-ladder", str(folder / "rom.npz")]
     )
     assert main([*words, "--set", "nodes=4", "--out", str(folder)]) == 2
-    assert "version 2" in (message := capsys.readouterr().err) and "upgrade" in message
+    assert f"version {newer}" in (message := capsys.readouterr().err) and "upgrade" in message
 
 
 @pytest.mark.parametrize("command", COMMANDS)

@@ -22,7 +22,7 @@ from ...system import same_fingerprint
 from ..atomic import write_atomically
 from . import checkpoint_folders as folders
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # It adds the records of units and of training, so version 1 is read as it is.
 _BAD_ARCHIVE = zipfile.BadZipFile, zlib.error
 _AFRESH = "run without --resume to start afresh, or choose another --out"
 

@@ -26,14 +26,19 @@ _MARKS = {
 
 
 def write_result(
-    folder: Path, fom: Operators, rom: DenseModel, report: Report, bases: tuple[Array, Any] | None
+    folder: Path,
+    fom: Operators,
+    rom: DenseModel,
+    report: Report,
+    companion: DenseModel | None,
+    bases: tuple[Array, Any] | None,
 ) -> None:
     """rom.npz and report.json; with bases also basis.npz, and modes.vtu for a mesh model. Collective.
 
     What qbmor wrote there about an earlier model goes.
     """
     files: dict[Path, Any] = {
-        folder / "rom.npz": functools.partial(write_rom, model=rom, report=report),
+        folder / "rom.npz": functools.partial(write_rom, model=rom, report=report, companion=companion),
         folder / "report.json": lambda stream: write_report(stream, report, digest(rom)),
     }
     if bases is not None:

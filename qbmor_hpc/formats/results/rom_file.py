@@ -1,4 +1,4 @@
-"""`rom.npz`: a reduced model as dense arrays, with its report. Rank-local."""
+"""`rom.npz`: a reduced model as dense arrays, with its report and its companion. Rank-local."""
 
 import io
 import zipfile
@@ -18,10 +18,13 @@ from .version import FORMAT_VERSION, require_known_version
 
 # The axes of each matrix: r is the order, m the inputs and p the outputs, and q is r².
 _AXES = {"A": "rr", "B": "rm", "C": "pr", "E": "rr", "N": "mrr", "Q": "rq", "D": "pm", "y0": "p"}
+_COMPANION = "companion_"  # Before the names of its matrices.
 
 
-def write_rom(stream: BinaryIO, model: DenseModel, report: Report | None = None) -> None:
-    arrays: dict[str, Any] = {name: np.asarray(getattr(model, name), dtype=np.float64) for name in _AXES}
+def write_rom(
+    stream: BinaryIO, model: DenseModel, report: Report | None = None, companion: DenseModel | None = None
+) -> None:
+    arrays = _arrays(model) | ({} if companion is None else _arrays(companion, _COMPANION))
     arrays |= {"constant_input": bool(model.constant_input), "digest": digest(model)}
     if report is not None:
         write_report(text := io.BytesIO(), report, arrays["digest"])
@@ -29,33 +32,48 @@ def write_rom(stream: BinaryIO, model: DenseModel, report: Report | None = None)
     write_npz(stream, {"format_version": FORMAT_VERSION, **arrays})
 
 
+def _arrays(model: DenseModel, prefix: str = "") -> dict[str, Any]:
+    return {prefix + name: np.asarray(getattr(model, name), dtype=np.float64) for name in _AXES}
+
+
 def is_rom(path: Path) -> bool:
     return path.is_file() and zipfile.is_zipfile(path) and "format_version" in npz_names(path)
 
 
-def read_rom(path: Path) -> DenseModel:
+def read_companion(path: Path, model: DenseModel) -> DenseModel | None:
+    """The companion beside the file's `model`, if it has one."""
+    if f"{_COMPANION}A" not in npz_names(path):
+        return None
+    if (companion := read_rom(path, _COMPANION)).D.shape != model.D.shape:
+        raise InputError(f"the companion in {path} has other inputs or outputs than the model; write the file again")
+    return companion
+
+
+def read_rom(path: Path, prefix: str = "") -> DenseModel:
     path = Path(path)
     names = npz_names(path)
     if "format_version" in names:
         require_known_version(read_member(path, "format_version").tolist(), path)
-    if missing := [name for name in ("format_version", *_AXES, "constant_input") if name not in names]:
+    if missing := [
+        name for name in ("format_version", *(prefix + key for key in _AXES), "constant_input") if name not in names
+    ]:
         raise InputError(f"{path} is no reduced model: it has no {missing[0]}; give the rom.npz of `qbmor reduce`")
-    matrices = {name: _matrix(path, name) for name in _AXES}
+    matrices = {name: _matrix(path, prefix + name, len(axes)) for name, axes in _AXES.items()}
     r, m, p = len(matrices["A"]), matrices["B"].shape[1], len(matrices["C"])
     require_at_most(r, MAX_ORDER, f"the order of {path}")
     require_at_most(max(m, p), MAX_CHANNELS, f"the number of inputs or outputs of {path}")
     sizes = {"r": r, "m": m, "p": p, "q": r * r}
     for name, axes in _AXES.items():
         if (shape := matrices[name].shape) != (expected := tuple(sizes[axis] for axis in axes)):
-            raise InputError(f"{name} in {path} has the shape {shape}, not {expected}; write the file again")
+            raise InputError(f"{prefix}{name} in {path} has the shape {shape}, not {expected}; write the file again")
     constant = read_member(path, "constant_input")
     if constant.size != 1 or constant.dtype.kind not in "biuf":
         raise InputError(f"constant_input in {path} must be one true or false value; write the file again")
     return DenseModel(**matrices, constant_input=bool(constant.item()))
 
 
-def _matrix(path: Path, name: str) -> Array:
-    array, axes = read_member(path, name), len(_AXES[name])
+def _matrix(path: Path, name: str, axes: int) -> Array:
+    array = read_member(path, name)
     if array.dtype.kind not in "biuf" or array.ndim != axes or array.size == 0:
         found = f"{array.dtype} of shape {array.shape}"
         raise InputError(f"{name} in {path} must be a real array with {axes} axes, not {found}; write the file again")

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...certificate import Run, Units
 from ...engine import Array
-from ...system import DenseModel, project
+from ...system import DenseModel, project, restrict
 from ..bases import missing_columns
 from .evidence import Step
 from .family import Projection
@@ -58,12 +58,17 @@ class GrowingModel:
         if self.kind != BY_FIELD:
             return self._V.extend(vectors / self._units[0])
         layout, before, scaled = self._fom.layout, self.order, vectors / self._run.pencil.columns[:, None]
-        field_of_row = np.searchsorted(np.cumsum(self._fom.fields), layout.rows, side="right")
         for field in range(len(self._fom.fields)):
-            inside = (field_of_row == field)[:, None]
+            inside = (self._fom.field_of_rows == field)[:, None]
             present = layout.norms(inside * scaled) > _EMPTY_FIELD * layout.norms(scaled)
             self._fields += [field] * self._V.extend(inside * vectors[:, present] / self._units[0])
         return self.order - before
+
+    def truncate(self, order: int) -> None:
+        """Keep the first columns alone."""
+        leading, model = np.eye(self.order)[:, :order], self.projection().model
+        self._model, self._fields = restrict(model, leading, leading), self._fields[:order]
+        self._V.width = self._W.width = order
 
     def _bases(self) -> tuple[Array, Array]:
         return self._units[0] * self._V.columns(), self._units[1] * self._W.columns()

@@ -2,43 +2,47 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 from ...certificate import Certificate, Coverage, Run, build_reference, certify
 from ...engine import show_point
 from ...system import CandidateSummary, stability
-from ..goal import Goal, Probe
+from ..goal import Following, Goal
 from ..options import Options
-from ..outcome import Outcome
+from ..outcome import Outcome, Trained
 from .candidates import Search, linear_candidates, nonlinear_candidates
 from .instability import unstable_mode
 from .selection import Candidate, Selection
 
 _ROUNDS = 6  # Of searching again with the points at which the last model was found wanting.
 
-Train = Callable[[Search, Probe], list[str]]  # Enters candidates for a probe, and returns warnings.
+Train = Callable[[Search], Trained]  # Enters candidates that follow the goal's inputs.
 
 
-def certified(run: Run, options: Options, train: Train) -> Outcome:
+def certified(run: Run, options: Options, training: Callable[[Following], Train]) -> Outcome:
     goal, wanted = options.goal, options.goal.reference_tolerance()
     with run.engine.phase("reference"):
         coverage = Coverage.of(build_reference(run, wanted), options.sampling, wanted, by_default=True)
         mode = unstable_mode(coverage.reference.solutions)
+    train = None if goal.following is None else training(goal.following)
     for remaining in reversed(range(_ROUNDS)):
         with run.engine.phase("candidates"):
-            search = Search(Selection(coverage.reference, goal, mode), options.projection)
-            finalists, warnings = _finalists(search, train)
+            # Where H2 need meet no tolerance, it has no say in the search.
+            reference = coverage.reference if goal.binding else replace(coverage.reference, h2=None)
+            search = Search(Selection(reference, goal, mode), options.projection)
+            finalists, trained = _finalists(search, train)
         with run.engine.phase("certificate"):
             certificates = {one: certify(coverage.at_samples, one.member.model) for one in finalists}
             # The allowance for rounding can tip an ill-conditioned model over the tolerance.
             chosen = min(finalists, key=lambda one: _flaws(goal, one, certificates[one]))
             certificate, refined = coverage.deliver(chosen.member.model)
-        if refined is None or not remaining:
+        if refined is None or not (remaining and goal.binding):
             break
         with run.engine.phase("reference"):
             coverage = refined()
-    certificates[chosen] = certificate
-    if not goal.accepts_probe_error(chosen.probe_error):
-        warnings.append(f"no candidate follows the probe within --rtol; this one's error is {chosen.probe_error:.1e}")
+    certificates[chosen], warnings = certificate, list(trained.warnings)
+    if trained.summary is None and not goal.accepts(goal.follows(error := chosen.transient_error)):
+        warnings.append(f"no candidate follows the probe within --rtol; this one's error is {error:.1e}")
     if mode is not None:
         fate = "keeps it" if chosen.sound else "does not have that pole as its rightmost"
         where = f"with a pole at {show_point(mode.pole)}"
@@ -47,26 +51,27 @@ def certified(run: Run, options: Options, train: Train) -> Outcome:
         model=chosen.member.model,
         bases=chosen.member.bases,
         projection="two-sided" if chosen.two_sided or chosen.member.is_weighted else "one-sided",
-        converged=certificate.is_met,
-        stop_reason=_reason(search, certificate),
+        converged=(certificate.is_met or not goal.binding) and not trained.failure,
+        stop_reason=_reason(search, certificate) if trained.summary is None else _in_time(search, certificate, trained),
         history=chosen.member.history,
         certificate=certificate,
         candidates=tuple(_summary(one, its, one is chosen) for one, its in certificates.items()),
         warnings=tuple(warnings),
         samples=coverage.reference.run.samples,
+        trained=trained,
     )
 
 
-def _finalists(search: Search, train: Train) -> tuple[list[Candidate], list[str]]:
-    """The best of each family, in the goal's order of preference, and warnings."""
+def _finalists(search: Search, train: Train | None) -> tuple[list[Candidate], Trained]:
+    """The best of each family, in the goal's order of preference."""
     goal, linear = search.goal, search.run.fom.is_linear
-    if goal.probe or not linear:
+    if train or not linear:
         search.choose_units()
-    warnings = train(search, goal.probe) if goal.probe else []
+    trained = train(search) if train else Trained()
     if not search.finalists:
         (linear_candidates if linear else nonlinear_candidates)(search)
     ranked = sorted(search.finalists, key=lambda one: goal.preference(one, linear))
-    return [one for k, one in enumerate(ranked) if all(one.family.name != b.family.name for b in ranked[:k])], warnings
+    return [one for k, one in enumerate(ranked) if all(one.family.name != b.family.name for b in ranked[:k])], trained
 
 
 def _flaws(goal: Goal, candidate: Candidate, certificate: Certificate) -> tuple[bool, bool]:
@@ -75,9 +80,14 @@ def _flaws(goal: Goal, candidate: Candidate, certificate: Certificate) -> tuple[
 
 def _summary(candidate: Candidate, certificate: Certificate, chosen: bool) -> CandidateSummary:
     name, stable = candidate.family.name, stability(candidate.member.model)[1]
-    error = None if candidate.probe_error == math.inf else candidate.probe_error
+    error = None if candidate.transient_error == math.inf else candidate.transient_error
     met = certificate.is_met and (chosen or candidate.meets_tolerance)
     return CandidateSummary(name, candidate.order, certificate.bound, met, stable, error, chosen)
+
+
+def _in_time(search: Search, certificate: Certificate, trained: Trained) -> str:
+    reason = trained.failure or "the estimated transient error is within the tolerance"
+    return f"{reason}; in H1 and H2, {_reason(search, certificate)}" if search.goal.binding else reason
 
 
 def _reason(search: Search, certificate: Certificate) -> str:

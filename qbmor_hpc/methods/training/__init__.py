@@ -1,3 +1,3 @@
 """Candidates that are trained on responses in time, without simulating the full model."""
 
-from .probe import probe_candidates
+from .training import Training

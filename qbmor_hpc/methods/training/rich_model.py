@@ -1,117 +1,136 @@
-"""The rich model: a one-sided model so accurate that its response to the probe stands for the full model's.
+"""The rich model: a one-sided model so accurate that its responses stand for the full model's.
 
-Small errors in H1 and H2 do not ensure that, so the loop goes on from the trajectory itself: what the full equations
-leave over along it, put through G(s)⁻¹, enriches the basis until the response stops changing. Collective.
+Small errors in H1 and H2 do not ensure that, so it grows from the residuals of its own trajectories, until each of
+them stops changing. Collective.
 """
 
+import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from ..._errors import BlowUpError, SolverError
-from ...certificate import Progress, Run
+from ..._errors import BlowUpError
+from ...certificate import Progress, Record, Run
 from ...engine import Array
-from ...system import DenseModel
-from ...transient import Signal, dense_outputs, integrate_dense, transient_error
+from ...system import DenseModel, restrict
+from ...transient import Drive, Trajectory, dense_rest, respond, swings
 from ..certified import Greedy, Projection
+from ..goal import Following
+from .residuals import corrections, instant_errors
 
-_TIMES, _RESIDUAL_TIMES = 400, 80  # `simulate`'s default steps; a residual costs a full-size product each.
-_ROUNDS, _VECTORS_A_ROUND = 8, 5  # A round costs a simulation and a factorisation.
-_LARGEST_ORDER = 200  # A time step costs the cube of the order.
-SETTLED = 1e-6  # A hundredth of the default tolerance.
-
-
-@dataclass(frozen=True, eq=False)
-class Trajectory:
-    """At [time, state] and [time, output]."""
-
-    states: Array
-    outputs: Array
+_ROUNDS = 30  # For a batch; by then the order has passed its limit, unless nothing is added any more.
+_LARGEST_ORDER = {False: 250, True: 600}  # By whether it is linear. A time step costs the cube of the order.
+_VECTORS_A_ROUND, _GROWTH = 6, 0.15  # And this share of the order: simulating costs far more than a few spare vectors.
+_SHIFTS = (7.3, 73.0)  # Over the span, and no round numbers, since an unstable model may have a pole there.
+_STILL = 1e-9  # Of the largest swing: an output that is zero by symmetry moves this much through the solves.
+_NEEDLESS = 0.1  # Of the accuracy: vectors that changed no more were only a test, and would slow every later step.
+_FEW = 12  # Inputs, for a look at the algebraic unknowns.
+_SAME_END = 0.02  # Of the time: two models that blow up this close together follow the full one in that.
 
 
-@dataclass(frozen=True, eq=False)
-class RichModel:
-    """`change` is how far the last enrichment moved the response. There is no `response` if the model blew up."""
-
-    parent: Projection
-    response: Trajectory | None
-    change: float
-    blow_up_time: float | None = None
-
-
-def probe_times(t_end: float) -> Array:
-    """Even steps, and finer ones at the start, where the fast modes show."""
-    even = np.linspace(0, t_end, _TIMES + 1)
-    return np.union1d(even, even[1] * np.array([0.1, 0.25, 0.5, 0.75, 1.5, 2.5]))
-
-
-def simulate(model: DenseModel, signals: Sequence[Signal], times: Array) -> Trajectory | float:
-    """The trajectory, or the time at which it was lost. Rank-local."""
-    try:
-        states = integrate_dense(model, signals, times)
-    except BlowUpError as error:
-        return error.time
-    except SolverError:
-        return 0.0
-    return Trajectory(states, dense_outputs(model, signals, times, states) - model.y0)
-
-
-def distance(one: Trajectory | float, exact: Trajectory) -> float:
-    """The transient error. The outputs leave y0 out, so they rest at 0; a rich model shows no swing below `SETTLED`."""
-    return transient_error(one.outputs, exact.outputs, 0.0, SETTLED) if isinstance(one, Trajectory) else np.inf
-
-
-def rich_model(run: Run, greedy: Greedy, signals: Sequence[Signal], t_end: float) -> RichModel:
-    agreed, times = run.engine.agreed, probe_times(t_end)
-    best, previous, lost_at = None, None, 0.0
-    for number in range(_ROUNDS):
-        parent = greedy.projection()
-        response = agreed(lambda: simulate(parent.model, signals, times))  # noqa: B023
-        if isinstance(response, Trajectory):
-            best = RichModel(parent, response, np.inf if previous is None else distance(previous, response))
-            state = f"rich model of order {greedy.model.order}"
-            run.notify(Progress("probe", state, None if previous is None else best.change, SETTLED))
-            if best.change <= SETTLED or not response.states.any():
-                break
-            previous, span = response, times
-        else:  # Learn from the part before it.
-            lost_at, span = response, probe_times(0.8 * response)
-            response = agreed(lambda: simulate(parent.model, signals, span)) if lost_at > 0 else 0.0  # noqa: B023
-        if not isinstance(response, Trajectory) or greedy.model.order >= _LARGEST_ORDER or number == _ROUNDS - 1:
-            break
-        if not greedy.model.extend(_corrections(run, parent, signals, span, response.states, number)):
-            best = best and RichModel(best.parent, best.response, 0.0 if span is times else best.change)
-            break
-    return best or RichModel(greedy.projection(), None, np.inf, lost_at)
-
-
-def _corrections(
-    run: Run, parent: Projection, signals: Sequence[Signal], times: Array, states: Array, number: int
-) -> Array:
-    """The principal components of G(s)⁻¹ residual(t). The rounds take turns at slow and at fast shifts."""
-    fom, model, (V, _) = run.fom, parent.model, parent.bases()
-    picked = np.linspace(1, len(times) - 1, _RESIDUAL_TIMES).round().astype(int)
-    inputs = np.array(
-        [signal.sample(times[picked]) for signal in signals] + [np.ones(len(picked))] * fom.constant_input
+def responses(run: Run, model: DenseModel, drives: Sequence[Drive], rtol: float) -> list[Trajectory]:
+    """The ranks slice the drives."""
+    found = run.engine.slices(drives).map_together(
+        lambda own: [(one.states, one.outputs) for one in respond(model, own, rtol)]
     )
-    z = states[picked].T
-    forces = model.A @ z + model.B @ inputs + np.einsum("aij,jt,at->it", model.N, z, inputs)
-    forces += np.einsum("ijt,jt->it", model.Q.reshape(model.order, model.order, model.order) @ z, z)
-    rates = run.engine.agreed(lambda: np.linalg.lstsq(model.E, forces, rcond=None)[0])
-    x = V @ z
-    residuals = fom.A @ x + fom.B @ inputs - fom.E @ (V @ rates)
-    residuals += sum((N @ x) * u for N, u in zip(fom.N, inputs, strict=True) if N is not None)
-    for time, state in enumerate(x.T if fom.Q.nonzeros else ()):
-        residuals[:, time] += fom.Q.apply(state, state)
-    rows = run.pencil.rows[:, None]
-    leading = _principal(run, rows * residuals, 3 * _VECTORS_A_ROUND) / rows
-    errors = run.pencil.solve((7.3, 73.0)[number % 2] / times[-1], leading).real
-    columns = run.pencil.columns[:, None] if parent.is_weighted else 1.0
-    return columns * _principal(run, errors / columns, _VECTORS_A_ROUND)
+    return [Trajectory(drive, *arrays) for drive, arrays in zip(drives, found.gathered(), strict=True)]
 
 
-def _principal(run: Run, block: Array, count: int) -> Array:
-    factor = run.engine.basis(run.fom.layout).triangular_factor(block)
-    _, sizes, directions = run.engine.agreed(lambda: np.linalg.svd(factor))
-    return block @ directions[: min(count, int((sizes > 1e-6 * sizes.max(initial=0.0)).sum()))].T
+class RichModel:
+    """`trajectories` has one for each input so far, and `changes` how far the last enrichment moved it.
+
+    `accuracy` is the transient error that it aims at, and `key` names its work in the journal.
+    """
+
+    def __init__(self, run: Run, greedy: Greedy, following: Following, accuracy: float, key: str) -> None:
+        self._run, self._greedy, self._t_end, self.accuracy = run, greedy, following.t_end, accuracy
+        self._key = f"{key} {accuracy} {greedy.model.name} {greedy.model.order}"
+        fastest = 1.46 * following.ranges.bandwidth if following.ranges else 0.0
+        self._shifts = [_SHIFTS[0] / self._t_end, max(_SHIFTS[1] / self._t_end, fastest)]
+        self._known: dict[tuple[Drive, int], Trajectory] = {}
+        self._largest = greedy.model.order + _LARGEST_ORDER[run.fom.is_linear]
+        self.trajectories: list[Trajectory] = []
+        self.changes = np.zeros(0)
+
+    @property
+    def parent(self) -> Projection:
+        return self._greedy.projection()
+
+    @property
+    def rtol(self) -> float:
+        """For the integrator. Its errors are much the same in two models, and cancel in their difference."""
+        return self.accuracy
+
+    def swings(self, others: Sequence[Trajectory] = ()) -> Array:
+        """Over all inputs so far."""
+        try:
+            rest = dense_rest(replace(self.parent.model, y0=0 * self._run.fom.y0), self._t_end)
+        except BlowUpError:
+            rest = 0 * self._run.fom.y0
+        outputs = np.vstack([rest, *(one.outputs for one in (*self.trajectories, *others))])
+        return self._run.engine.agreed(lambda: swings(outputs, rest, _STILL))
+
+    def instant_error(self) -> float:
+        """The transient error that no enrichment shows: see `instant_errors`."""
+        errors = instant_errors(
+            self._run, self.parent, self._at(self._first, self._greedy.model.order), self._shifts[0]
+        )
+        return float((errors / self.swings().clip(1e-300)).max())
+
+    def learn(self, drives: Sequence[Drive], accuracy: float) -> None:
+        """Grow until the responses to these inputs too change by no more than `accuracy`."""
+        run, model = self._run, self._greedy.model
+        orders, changes = np.zeros((2, len(drives)), dtype=int), np.full(len(drives), np.inf)
+        for number in range(_ROUNDS):
+            active = changes > accuracy
+            orders[:, active] = orders[1, active], np.full(active.sum(), model.order)
+            key = ("training", self._key, len(self.trajectories), number, model.order)
+            record = run.remembered(key, functools.partial(self._round, drives, orders, changes, accuracy))
+            changes = np.array(record.numbers)
+            state = f"{len(self.trajectories) + len(drives)} input(s), rich model of order {model.order}"
+            run.notify(Progress("training", state, changes.max() if changes.max() < np.inf else None, accuracy))
+            if changes.max() <= accuracy or model.order >= self._largest or number == _ROUNDS - 1:
+                break
+            if not model.extend(record.blocks[0].real):
+                changes = np.minimum(changes, accuracy)  # The residual lies in the space, so it is rounding.
+                break
+        if changes.max() <= _NEEDLESS * self.accuracy and (orders[0] > 0).all():
+            orders[1] = np.minimum(orders[1], orders[0].max())
+            model.truncate(int(orders[0].max()))
+        self.trajectories += self._each_at(drives, orders[1])
+        self.changes, self._first = np.r_[self.changes, changes], [one.drive for one in self.trajectories[:_FEW]]
+        self._known.clear()
+
+    def _round(self, drives: Sequence[Drive], orders: Array, changes: Array, accuracy: float) -> Record:
+        """The changes from each drive's earlier order to its latest, and vectors for those that still change."""
+        run, latest, order = self._run, self._each_at(drives, orders[1]), self._greedy.model.order
+        again, scale = np.flatnonzero((changes > accuracy) & (orders[0] > 0)), self.swings(latest).clip(1e-300)
+        changes = changes.copy()
+        earlier = self._each_at([drives[index] for index in again], orders[0, again])
+        changes[again] = [_change(old, latest[index], scale) for old, index in zip(earlier, again, strict=True)]
+        if not (unsettled := [one for one, change in zip(latest, changes, strict=True) if change > accuracy]):
+            return Record(changes.tolist())
+        self._shifts.reverse()  # A lone group then keeps the factors of the last one.
+        vectors = corrections(run, self.parent, unsettled, self._shifts, _VECTORS_A_ROUND + round(_GROWTH * order))
+        return Record(changes.tolist(), [vectors + 0j])
+
+    def _each_at(self, drives: Sequence[Drive], orders: Array) -> list[Trajectory]:
+        for order in np.unique(orders).tolist():
+            self._at([drive for drive, its in zip(drives, orders, strict=True) if its == order], order)
+        return [self._known[drive, order] for drive, order in zip(drives, orders.tolist(), strict=True)]
+
+    def _at(self, drives: Sequence[Drive], order: int) -> list[Trajectory]:
+        """The bases are nested, so a resumed run can go back to an earlier order, and simulates only what it needs."""
+        if missing := [drive for drive in drives if (drive, order) not in self._known]:
+            model, leading = self.parent.model, np.eye(self._greedy.model.order)[:, :order]
+            model = model if order == model.order else restrict(model, leading, leading)
+            self._known.update({(one.drive, order): one for one in responses(self._run, model, missing, self.rtol)})
+        return [self._known[drive, order] for drive in drives]
+
+
+def _change(old: Trajectory, new: Trajectory, swings: Array) -> float:
+    count = min(len(old.outputs), len(new.outputs))
+    if old.is_whole != new.is_whole or abs(old.blow_up_time - new.blow_up_time) > _SAME_END * new.blow_up_time:
+        return np.inf
+    return float((np.abs(old.outputs[:count] - new.outputs[:count]) / swings).max()) if count else np.inf

@@ -16,6 +16,6 @@ def state_limit(scale: float, linear_size: float, quadratic_size: float) -> floa
 def blow_up(t: float, cause: str = "blows up") -> BlowUpError:
     return BlowUpError(
         f"the solution {cause} at t = {t:.6g}; use a smaller input or an earlier --t-end, and if this is a reduced "
-        "model, reduce again with --probe or --projection one-sided",
+        "model, reduce again with --input-range, --probe or --projection one-sided",
         float(t),
     )

@@ -49,6 +49,27 @@ class DenseProblem:
         J = self.A if self._N is None else self.A + np.tensordot(u, self._N, 1)
         return J + self._slopes.dot(x).reshape(J.shape) if self.quadratic_size else J
 
+    def values(self, x: Array, u: Array) -> Array:
+        """`value` for each row of x and of u."""
+        f = x @ self.A.T + self.input_effects(x, u)
+        if self.quadratic_size:
+            columns = np.ascontiguousarray(x.T)
+            f += (columns[self._left] * columns[self._right]).T @ self._half.T
+        return f
+
+    def input_effects(self, x: Array, u: Array) -> Array:
+        """The terms of `values` that hold an input."""
+        f = u @ self.B.T
+        return f if self._N is None else f + (u.T[..., None] * (x @ self._N.transpose(0, 2, 1))).sum(axis=0)
+
+    def jacobians(self, x: Array, u: Array) -> Array:
+        """`jacobian` for each row of x and of u, in a new array."""
+        J = x @ self._slopes.T if self.quadratic_size else np.zeros((len(x), self.A.size))
+        J += self.A.ravel()
+        if self._N is not None:
+            J += u @ self._N.reshape(len(self._N), -1)
+        return J.reshape(len(x), *self.A.shape)
+
     def linearise(self, x: Array, u: Array) -> None:
         self._J = self.jacobian(x, u)
 

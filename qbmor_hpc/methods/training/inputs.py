@@ -1,0 +1,73 @@
+"""The inputs of a training, in batches: the first to learn from, and fresh ones to be judged by. Collective."""
+
+import hashlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...certificate import Run
+from ...engine import Array
+from ...transient import Drive, Signal
+from ..goal import Following
+
+_FIRST_BATCH, _BATCH = 12, 36  # The first has each kind of draw once, and the others four times.
+# A model trained on a probe alone would follow little else. So it also sees the probe at other (gain, speed),
+# begun at its peak, which stirs the fast modes as a sudden start does.
+_VARIANTS = ((1.0, 1.6), (0.7, 0.6), (1.0, 4.0))
+_LIGHT_DAMPING, _RESONANCES = 0.1, 12  # Draws would miss a narrower peak by chance; and the sharpest so many.
+
+
+class Inputs:
+    """`poles` are those of a model that has the full one's resonances."""
+
+    def __init__(self, run: Run, following: Following, poles: Array) -> None:
+        self._run, self._following = run, following
+        sharp = poles[np.abs(poles.real) < _LIGHT_DAMPING * poles.imag]
+        sharp = sharp[sharp.imag <= (following.ranges.bandwidth if following.ranges else 0.0)]
+        # Rounded, so that the draws are the same on any number of ranks.
+        self._resonances = sorted(float(f"{w:.4g}") for w in sharp.imag[np.argsort(np.abs(sharp.real))[:_RESONANCES]])
+        self._probes = [] if following.probe is None else [self._drive(following.probe, following.t_end)]
+
+    @property
+    def key(self) -> str:
+        """Tells these inputs from others in a journal."""
+        probes = b"".join(probe.polynomials.sum(axis=1).astype("<f4").tobytes() for probe in self._probes)
+        return (
+            f"{self._following.ranges} {self._resonances} {self._following.t_end} {hashlib.sha256(probes).hexdigest()}"
+        )
+
+    def batch(self, number: int) -> list[Drive]:
+        """A probe alone has the first only."""
+        ranges, probes = self._following.ranges, [] if number else self._probes
+        if ranges is None:
+            return probes
+        end = _FIRST_BATCH + number * _BATCH
+
+        def drawn(index: int) -> Drive:
+            return self._drive(ranges.draw(index, resonances=self._resonances), ranges.t_end, ranges.periods)
+
+        return [*map(drawn, range(max(end - _BATCH, 0), end)), *probes]
+
+    def variants(self) -> list[Drive]:
+        """To learn from and not to be judged by, where there are no ranges to draw from."""
+        if self._following.ranges is not None:
+            return []
+        (probe,), t_end = self._probes, self._following.t_end
+        early = np.abs(probe.inputs[probe.times < t_end / 2]).sum(axis=1)
+        peak = float(probe.edges[early.argmax()])
+        return [
+            self._drive([_from(signal, peak).varied(gain, speed) for signal in probe.signals], t_end / max(speed, 1))
+            for gain, speed in _VARIANTS
+        ]
+
+    def _drive(self, signals: Sequence[Signal], t_end: float, periods: float = 0.0) -> Drive:
+        return Drive.of(signals, self._run.fom.constant_input, t_end, periods)
+
+
+def _from(signal: Signal, start: float) -> Signal:
+    """u(start + t)."""
+
+    def survey(t_end: float) -> Array:
+        return np.unique((signal.survey(start + t_end) - start).clip(0, t_end))
+
+    return Signal(signal.name, lambda t: signal.values(start + t), survey)

@@ -1,0 +1,87 @@
+"""A small model's responses to many inputs, for comparing models. A blow-up is a result here. Rank-local."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._errors import BlowUpError, InputError, SolverError
+from ..engine import Array
+from ..system import DenseModel
+from .dense import expected_size, integrate_dense
+from .inputs import Drive
+from .integrators import DenseProblem, integrate_together, state_limit
+
+_ENTRIES_AT_ONCE = 2**18  # Of the runs' Jacobians: 2 MB, which stay in the cache.
+_TIGHT = 2e-6  # Below this tolerance, order 4 takes so many steps that running side by side no longer pays.
+_JUST_BEFORE = 1 - 2e-12  # A cell's end, as the integrators that would take a jump there see it.
+_BEFORE_THE_END = 0.8  # Of the time of a blow-up: up to there, the states still say something of the true ones.
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """At [time, state] and [time, output], at the drive's times. The outputs lack y0, which would take their digits."""
+
+    drive: Drive
+    states: Array
+    outputs: Array
+
+    @property
+    def is_whole(self) -> bool:
+        """One that blew up ends well before it did."""
+        return len(self.states) == len(self.drive.times)
+
+    def padded(self, order: int) -> Array:
+        """The states in a basis that has grown since."""
+        return np.pad(self.states, ((0, 0), (0, order - self.states.shape[1])))
+
+    @property
+    def blow_up_time(self) -> float:
+        """Roughly."""
+        return float(self.drive.edges[len(self.states)]) / _BEFORE_THE_END
+
+
+def respond(model: DenseModel, drives: Sequence[Drive], rtol: float, ceiling: float = np.inf) -> list[Trajectory]:
+    """A state past the `ceiling` may count as blown up. A model whose pencil is singular has no states at all."""
+    with np.errstate(all="ignore"):
+        try:
+            states = _states(model, drives, rtol, ceiling) if drives else []
+        except (InputError, SolverError, ValueError, np.linalg.LinAlgError):
+            states = [np.zeros((0, model.order))] * len(drives)
+    return [
+        Trajectory(drive, x, x @ model.C.T + drive.inputs[: len(x)] @ model.D.T)
+        for drive, x in zip(drives, states, strict=True)
+    ]
+
+
+def _states(model: DenseModel, drives: Sequence[Drive], rtol: float, ceiling: float) -> list[Array]:
+    problem = DenseProblem(model)
+    if problem.singular or rtol < _TIGHT:
+        return [_alone(model, drive, rtol) for drive in drives]
+    t_end = drives[0].edges[-1]
+    scales = expected_size(problem, (1 + 2j) / t_end, np.array([drive.sizes for drive in drives]).T).max(axis=0)
+    limits = [state_limit(scale, np.abs(problem.A).max() + 1 / t_end, problem.quadratic_size) for scale in scales]
+    found, count = [], max(_ENTRIES_AT_ONCE // model.order**2, 8)
+    for part in (slice(start, start + count) for start in range(0, len(drives), count)):
+        found += integrate_together(
+            problem, model.C, drives[part], rtol, scales[part], np.minimum(limits[part], ceiling)
+        )
+    return [
+        x if len(x) == len(drive.times) else x[: _trusted(drive, drive.edges[len(x)])]
+        for drive, x in zip(drives, found, strict=True)
+    ]
+
+
+def _alone(model: DenseModel, drive: Drive, rtol: float) -> Array:
+    """The integrators for single runs have higher orders, and meet algebraic equations anew after each jump."""
+    count = len(drive.times)
+    while count:
+        try:
+            return integrate_dense(model, drive.signals, _JUST_BEFORE * drive.times[:count], rtol / 100)
+        except BlowUpError as error:
+            count = min(_trusted(drive, error.time), count - 1)
+    return np.zeros((0, model.order))
+
+
+def _trusted(drive: Drive, blow_up_time: float) -> int:
+    return int(drive.times.searchsorted(_BEFORE_THE_END * blow_up_time))

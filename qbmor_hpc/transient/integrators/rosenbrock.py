@@ -1,0 +1,96 @@
+"""Many simulations of one small model side by side, each with its own steps. Rank-local.
+
+The method is Steinebach's RODASP: linearly implicit, L-stable, and of order 4 also where an input is a boundary value.
+A library's integrator takes one run at a time, and is then bound by Python for a small model and by reading Q for a
+large one. Here one matrix product evaluates Q for all runs.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg.lapack import dgetrf, dgetrs
+
+from ...engine import Array
+from ..inputs import Drive
+from .dense_problem import DenseProblem
+
+# In the form of Hairer and Wanner, Solving Ordinary Differential Equations II, (IV.7.25). The last stage is the error.
+_GAMMA = 0.25
+_LAST = (-7.170454962423024, -4.741636671481785, -16.31002631330971, -1.062004044111401)
+_A = ((), (3.0,), (1.831036793486759, 0.4955183967433795))
+_A += ((2.304376582692669, -0.05249275245743001, -1.176798761832782), _LAST, (*_LAST, 1.0))  # type: ignore[assignment]
+_C = (
+    (),
+    (-12.0,),
+    (-8.791795173947035, -2.207865586973518),
+    (10.81793056857153, 6.780270611428266, 19.53485944642410),
+    (34.19095006749676, 15.49671153725963, 54.74760875964130, 14.16005392148534),
+    (34.62605830930532, 15.30084976114473, 56.99955578662667, 18.40807009793095, -5.714285714285717),
+)
+_STAGES = [np.array(rows).reshape(2, -1) for rows in zip(_A, _C, strict=True)]
+_NODES, _SLOPES = np.array([0.0, 0.75, 0.21, 0.63, 1.0, 1.0]), (0.25, -0.5, -0.023504, -0.0362, 0.0, 0.0)
+_POWERS = np.arange(5)
+
+_STATE_SLACK = 10.0  # Most of a step's error is in fast modes that no output sees, and that the next step damps.
+_SMALL_OUTPUT = 1e-2  # An output is resolved as if it saw at least this share of the state's expected size.
+_STEPS_A_CELL, _SPARE_STEPS = 20, 10_000  # Well above what a model that stays bounded takes.
+_SHORTEST = 1e-15  # Of a cell, for a step.
+
+
+def integrate_together(
+    problem: DenseProblem, C: Array, drives: Sequence[Drive], rtol: float, scales: Array, limits: Array
+) -> list[Array]:
+    """Each drive's states at [time, state]. They end early where it passes its limit, or cannot be followed.
+
+    E is folded into the `problem`. `scales` are low estimates of the states' sizes. C x is controlled too.
+    """
+    ends = np.cumsum([len(drive.times) for drive in drives])
+    starts = np.r_[0, ends[:-1]]
+    widths = np.concatenate([np.diff(drive.edges) for drive in drives])
+    polynomials, states = np.concatenate([drive.polynomials for drive in drives]), np.zeros((ends[-1], len(problem.A)))
+    allowance, active = _STEPS_A_CELL * (ends - starts) + _SPARE_STEPS, np.arange(len(drives))
+    cell, done, proposal, x = starts.copy(), np.zeros(len(drives)), widths[starts], states[starts]
+    peaks = np.outer(scales, np.r_[1.0, _SMALL_OUTPUT * np.abs(C).max(axis=1)]).clip(1e-300)
+    tolerances = rtol * np.r_[_STATE_SLACK, np.ones(len(C))]
+
+    def sizes(x: Array) -> Array:
+        return np.hstack([np.abs(x).max(axis=1, keepdims=True), np.abs(x @ C.T)])
+
+    while len(active):
+        width, left = widths[cell[active]], 1 - done[active]
+        count = np.ceil(left * width / proposal[active] * 0.95)
+        share = left / count
+        places = done[active, None] + share[:, None] * _NODES
+        cells = polynomials[cell[active]]
+        u = (places[..., None] ** _POWERS @ cells).transpose(1, 0, 2)
+        slope = (_POWERS[1:] * places[:, :1, None] ** _POWERS[:-1] @ cells[:, 1:])[:, 0] * share[:, None]
+        new, error = _step(problem, x[active], u, slope, share * width)
+
+        reached = np.maximum(peaks[active], sizes(new))
+        excess = np.fmin((sizes(error) / (tolerances * reached)).max(axis=1), 1e300)
+        factor, taken = (0.85 * excess.clip(1e-8) ** -0.25).clip(0.1, 6.0), excess <= 1
+        # A step that a cell's end cut short says little of the next.
+        proposal[active] = np.maximum(share * width * factor, np.where(factor > 1, proposal[active], 0.0))
+
+        moved, landed = active[taken], active[taken & (count == 1)]
+        x[moved], peaks[moved], done[moved] = new[taken], reached[taken], places[taken, -1]
+        states[cell[landed]], done[landed] = x[landed], 0.0
+        cell[landed] += 1
+        allowance -= 1
+        is_lost = (peaks[active, 0] > limits[active]) | (proposal[active] < _SHORTEST * width)
+        active = active[(cell[active] < ends[active]) & (allowance[active] > 0) & ~is_lost]
+    return [states[start:end] for start, end in zip(starts, cell, strict=True)]
+
+
+def _step(problem: DenseProblem, x: Array, u: Array, slope: Array, step: Array) -> tuple[Array, Array]:
+    """The new states and their errors. `u` is at [stage, run, input], and `slope` is the step times u'."""
+    matrices, diagonal = problem.jacobians(x, u[0]), np.arange(x.shape[1])
+    matrices[:, diagonal, diagonal] -= 1 / (_GAMMA * step[:, None])
+    # LAPACK takes each matrix as it lies in memory, which is transposed.
+    factors = [dgetrf(matrix.T, overwrite_a=True)[:2] for matrix in matrices]
+    drift, stages = problem.input_effects(x, slope), np.empty((len(_STAGES), *x.shape))
+    for index, weights in enumerate(_STAGES):
+        change, history = (weights @ stages[:index].reshape(index, x.size)).reshape(2, *x.shape)
+        forces = -(problem.values(x + change, u[index]) + history / step[:, None] + _SLOPES[index] * drift)
+        stages[index] = [dgetrs(*factor, force, 1)[0] for factor, force in zip(factors, forces, strict=True)]
+    return x + change + stages[-1], stages[-1]
