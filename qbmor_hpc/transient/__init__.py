@@ -5,4 +5,4 @@ from .ensemble import Trajectory, respond
 from .error import relative_errors, swings, transient_error
 from .full import simulate_full
 from .inputs import Drive, InputRanges, Signal
-from .integrators import blow_up
+from .integrators import DenseProblem, blow_up

@@ -4,45 +4,99 @@ import functools
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import scipy.linalg as la
 
 from ...engine import Array
-from ...transient import Trajectory
+from ...system import DenseModel
+from ...transient import DenseProblem, Trajectory
 from ..certified import Family, Projection, Search, Trimmer, pod
 
 _VARIANT_WEIGHT = 0.3  # The probe itself still leads.
-_SHIFTS = (0.3, 1.0, 3.0, 10.0)  # For the Gramians, over the span.
 _FREQUENCY_WEIGHTS = (1e-3, 3e-2, 1.0)  # No one weight of the samples' states suits every model.
+# Of the outputs' sensitivity, for every direction. More of it leads towards POD, which is safer and larger.
+_FLOORS = (1e-3, 1e-4, 1e-2)
+_SHIFTS = (0.3, 1.0, 3.0, 10.0)  # For the truncated Gramians, over the span.
+_ADJOINT_RUNS, _ADJOINT_STARTS = (
+    12,
+    10,
+)  # Inputs, and times in each at which the outputs count. A Gramian needs no more.
+_NEGLIGIBLE = 1e-13  # Of the largest Hankel value.
 
 
-def snapshots(parent: Projection, judged: Sequence[Trajectory], variants: Sequence[Trajectory]) -> Array:
-    """A factor of the states' Gramian. Rank-local."""
-    order = parent.model.order
-    blocks = [_unit(np.concatenate([one.padded(order) for one in judged]).T)]
-    return pod.compact(np.hstack(blocks + [_VARIANT_WEIGHT * _unit(one.states.T) for one in variants if one.is_whole]))
-
-
-def pod_families(search: Search, parent: Projection, in_time: Array) -> Iterator[Family]:
-    """Principal components of the trajectories. Where H1 and H2 count too, the states at the samples are mixed in."""
+def families(
+    search: Search, parent: Projection, judged: Sequence[Trajectory], variants: Sequence[Trajectory], swings: Array
+) -> list[Family]:
+    """The likeliest first. Where H1 and H2 count too, the states at the samples are mixed into the trajectories."""
+    engine, order = search.run.engine, parent.model.order
+    blocks = [
+        np.concatenate([one.padded(order) for one in judged]).T,
+        *(one.states.T for one in variants if one.is_whole),
+    ]
+    weights = [1.0] + [_VARIANT_WEIGHT] * (len(blocks) - 1)
+    in_time = engine.agreed(
+        lambda: pod.compact(np.hstack([w * _unit(b) for w, b in zip(weights, blocks, strict=True)]))
+    )
     mixes = {"": in_time}
     if search.goal.binding:
         in_frequency = _unit(Trimmer(search.reference, parent, search.selection.allowed).snapshots())
         mixes = {f", samples weigh {w:g}": np.hstack([in_time, w * in_frequency]) for w in _FREQUENCY_WEIGHTS}
-    for mix, block in mixes.items():
-        for fields, name in (*(((parent.fields, "POD by field"),) * (parent.fields is not None)), (None, "POD")):
-            V = search.run.engine.agreed(functools.partial(pod.principal_components, block, fields))
-            yield Family(name + mix, parent, V)
+    found: list[Family] = []
+    if search.projection != "one-sided":
+        found += _balanced(search, parent, mixes, judged[:_ADJOINT_RUNS], swings)
+    if search.projection != "two-sided":
+        for mix, block in mixes.items():
+            for fields, name in (*[(parent.fields, "POD by field")] * (parent.fields is not None), (None, "POD")):
+                V = engine.agreed(functools.partial(pod.principal_components, block, fields))
+                found.append(Family(name + mix, parent, V))
+    return found + [Family.leading("rich model", parent, two_sided=search.projection == "two-sided")]
 
 
-def balanced_families(
-    search: Search, parent: Projection, trajectories: Sequence[Trajectory], in_time: Array
+def _balanced(
+    search: Search, parent: Projection, mixes: dict[str, Array], trajectories: Sequence[Trajectory], swings: Array
 ) -> Iterator[Family]:
-    if search.projection == "one-sided":
+    """The states against what the outputs see of a disturbance along the trajectories, and then by Volterra kernels."""
+    engine, model = search.run.engine, parent.model
+    if engine.agreed(lambda: DenseProblem(model).singular):
         return
-    t_end = trajectories[0].drive.edges[-1]
-    amplitude = max(np.abs(one.drive.inputs).max() for one in trajectories) or 1.0
-    for shift in _SHIFTS:
-        if (family := search.balanced(parent, shift / t_end, amplitude)) is not None:
-            yield family
+    adjoints = (
+        engine.slices(trajectories).map(functools.partial(_adjoints, model, model.C / swings[:, None])).gathered()
+    )
+    seen = engine.agreed(lambda: pod.compact(np.hstack(adjoints)))
+    for mix, reached in mixes.items() if np.isfinite(seen).all() and seen.any() else ():
+        for floor in _FLOORS:
+            bases = engine.agreed(functools.partial(_balancing_bases, parent, reached, seen, floor))
+            yield Family(f"balanced POD, floor {floor:g}{mix}", parent, *bases)
+    t_end, amplitude = trajectories[0].drive.edges[-1], max(np.abs(one.drive.inputs).max() for one in trajectories)
+    yield from filter(None, (search.balanced(parent, shift / t_end, amplitude or 1.0) for shift in _SHIFTS))
+
+
+def _adjoints(model: DenseModel, C: Array, trajectory: Trajectory) -> Array:
+    """A factor of the Gramian of the adjoint states, by the implicit Euler method. Rank-local."""
+    problem, drive, identity = DenseProblem(model), trajectory.drive, np.eye(model.order)
+    states, inputs, steps = trajectory.padded(model.order), drive.inputs, np.diff(drive.edges)
+    adjoint, gramian = np.zeros((model.order, 0)), []
+    with np.errstate(all="ignore"):
+        for back, k in enumerate(reversed(range(len(states)))):
+            if back % max(len(states) // _ADJOINT_STARTS, 1) == 0:
+                adjoint = pod.compact(np.hstack([adjoint, C.T]))
+            adjoint = np.linalg.solve(identity - steps[k] * problem.jacobian(states[k], inputs[k]).T, adjoint)
+            gramian.append(np.sqrt(steps[k]) * adjoint)
+        return pod.compact(np.hstack(gramian))
+
+
+def _balancing_bases(parent: Projection, reached: Array, seen: Array, floor: float) -> tuple[Array, Array]:
+    """By the square-root method in each field, with E folded in. Rank-local."""
+    identity = np.eye(len(reached))
+    labels = np.zeros(len(reached)) if parent.fields is None else parent.fields
+    seen, right, left, weights = np.hstack([seen / la.norm(seen, 2), floor * identity]), [], [], []
+    for inside in (labels == field for field in np.unique(labels)):
+        U, values, Vt = la.svd(seen[inside].T @ reached[inside], full_matrices=False, lapack_driver="gesvd")
+        count = min(int((values > _NEGLIGIBLE * values[0]).sum()), inside.sum())
+        right.append(identity[:, inside] @ np.linalg.qr(reached[inside] @ Vt[:count].T)[0])
+        left.append(identity[:, inside] @ np.linalg.qr(seen[inside] @ U[:, :count])[0])
+        weights.append(values[:count])
+    order = np.argsort(-np.concatenate(weights), kind="stable")
+    return np.hstack(right)[:, order], np.linalg.qr(np.linalg.solve(parent.model.E.T, np.hstack(left)[:, order]))[0]
 
 
 def _unit(block: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The inputs of a training, in batches: the first to learn from, and fresh ones to be judged by. Collective."""
+"""The inputs of a training, which are the same on every rank."""
 
 import hashlib
 from collections.abc import Sequence
@@ -10,7 +10,6 @@ from ...engine import Array
 from ...transient import Drive, Signal
 from ..goal import Following
 
-_FIRST_BATCH, _BATCH = 12, 36  # The first has each kind of draw once, and the others four times.
 # A model trained on a probe alone would follow little else. So it also sees the probe at other (gain, speed),
 # begun at its peak, which stirs the fast modes as a sudden start does.
 _VARIANTS = ((1.0, 1.6), (0.7, 0.6), (1.0, 4.0))
@@ -22,6 +21,7 @@ class Inputs:
 
     def __init__(self, run: Run, following: Following, poles: Array) -> None:
         self._run, self._following = run, following
+        self._drawn = self.tried = 0
         sharp = poles[np.abs(poles.real) < _LIGHT_DAMPING * poles.imag]
         sharp = sharp[sharp.imag <= (following.ranges.bandwidth if following.ranges else 0.0)]
         # Rounded, so that the draws are the same on any number of ranks.
@@ -36,17 +36,16 @@ class Inputs:
             f"{self._following.ranges} {self._resonances} {self._following.t_end} {hashlib.sha256(probes).hexdigest()}"
         )
 
-    def batch(self, number: int) -> list[Drive]:
-        """A probe alone has the first only."""
-        ranges, probes = self._following.ranges, [] if number else self._probes
-        if ranges is None:
-            return probes
-        end = _FIRST_BATCH + number * _BATCH
-
-        def drawn(index: int) -> Drive:
-            return self._drive(ranges.draw(index, resonances=self._resonances), ranges.t_end, ranges.periods)
-
-        return [*map(drawn, range(max(end - _BATCH, 0), end)), *probes]
+    def more(self, count: int) -> list[Drive]:
+        """So many fresh draws; and the first time, the probe."""
+        ranges, probes, first = self._following.ranges, [] if self.tried else self._probes, self._drawn
+        drives = []
+        if ranges is not None:
+            self._drawn += count
+            signals = (ranges.draw(number, resonances=self._resonances) for number in range(first, self._drawn))
+            drives = [self._drive(one, ranges.t_end, ranges.periods) for one in signals]
+        self.tried += len(drives + probes)
+        return drives + probes
 
     def variants(self) -> list[Drive]:
         """To learn from and not to be judged by, where there are no ranges to draw from."""

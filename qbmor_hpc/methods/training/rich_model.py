@@ -24,7 +24,7 @@ _LARGEST_ORDER = {False: 250, True: 600}  # By whether it is linear. A time step
 _VECTORS_A_ROUND, _GROWTH = 6, 0.15  # And this share of the order: simulating costs far more than a few spare vectors.
 _SHIFTS = (7.3, 73.0)  # Over the span, and no round numbers, since an unstable model may have a pole there.
 _STILL = 1e-9  # Of the largest swing: an output that is zero by symmetry moves this much through the solves.
-_NEEDLESS = 0.1  # Of the accuracy: vectors that changed no more were only a test, and would slow every later step.
+_NEEDLESS = 0.25  # Of the accuracy: vectors that changed no more were only a test, and would slow every later step.
 _FEW = 12  # Inputs, for a look at the algebraic unknowns.
 _SAME_END = 0.02  # Of the time: two models that blow up this close together follow the full one in that.
 
@@ -58,9 +58,16 @@ class RichModel:
         return self._greedy.projection()
 
     @property
+    def lost(self) -> Trajectory | None:
+        """The first of its trajectories to blow up, if any does."""
+        return min(
+            (one for one in self.trajectories if not one.is_whole), key=lambda one: one.blow_up_time, default=None
+        )
+
+    @property
     def rtol(self) -> float:
         """For the integrator. Its errors are much the same in two models, and cancel in their difference."""
-        return self.accuracy
+        return self.accuracy / 2
 
     def swings(self, others: Sequence[Trajectory] = ()) -> Array:
         """Over all inputs so far."""
