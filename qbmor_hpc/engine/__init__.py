@@ -1,8 +1,8 @@
 """Distributed linear algebra, and the only importer of petsc4py, slepc4py and mpi4py. `open_engine` is the way in."""
 
 from .doctor import diagnose
-from .linalg import Array, Basis, Factors, Job, Layout, Pencil, RowMatrix, ShiftedSolver, krylov_block, peak_memory_mb
-from .linalg import real_columns, real_product, show_point, solve_both
+from .linalg import Array, Basis, Factors, Groups, Job, Layout, Pencil, RowMatrix, ShiftedSolver, krylov_block
+from .linalg import peak_memory_mb, real_columns, real_product, show_point, solve_both
 from .parallel import Comm, Slices, as_comm, deferring_signals, launch, stop_if_signalled, world
 from .petsc import TimeStepper, communicator_of, is_petsc, runtime, user_objects
 from .session import Engine, EngineChoice, distribute, one_thread, open_engine

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from .._errors import InputError
-from .linalg import NEW_DIRECTION, Array, Backend, Basis, Layout, Meter, Pencil, RowMatrix
+from .linalg import NEW_DIRECTION, Array, Backend, Basis, Groups, Layout, Meter, Pencil, RowMatrix
 from .parallel import Comm, Slices
 from .petsc import BvBasis, DistributedLayout, PetscFactors, mat_product, runtime
 from .scipy import ArrayBasis, SuperLuFactors
@@ -65,11 +65,15 @@ class Engine:
             self._group = Comm(comm.mpi.Split(comm.rank // choice.group_size))
             owner.callback(self._group.mpi.Free)
 
+    def grouped(self, layout: Layout) -> Groups:
+        """The groups, for copies of what has this layout."""
+        return Groups(layout, distribute(self._group, layout.n))
+
     def pencil(
         self, E: RowMatrix, A: RowMatrix, frequency: float, scaling: tuple[Array, Array] | None = None
     ) -> Pencil:
         """Solvers for sE - A, with these row and column factors or else equilibrated for |s| near `frequency`."""
-        pencil = Pencil(E, A, frequency, scaling, distribute(self._group, E.layout.n), self.backend, self.meter)
+        pencil = Pencil(E, A, frequency, scaling, self.grouped(E.layout), self.backend, self.meter)
         self.owner.callback(pencil.close)
         return pencil
 

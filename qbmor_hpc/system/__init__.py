@@ -1,6 +1,7 @@
 """What a model is, full or reduced: its operators, H1 and H2, its projection, and the record of its reduction."""
 
 from . import transfer
+from .copies import copy_for_group
 from .fingerprint import fingerprint, same_fingerprint
 from .full import QBSystem
 from .intake import COMPACT_ORDERS, Scattered, ShapeError, build_operators, scatter, with_fields

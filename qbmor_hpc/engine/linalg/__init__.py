@@ -3,6 +3,7 @@
 from .backend import FEWEST_VECTORS, Backend, Factors, Lanczos, Operator
 from .basis import NEW_DIRECTION, Basis
 from .blocks import Array, empty_like, real_columns, real_product
+from .groups import Groups
 from .krylov import krylov_block
 from .layout import Layout, Product
 from .matrix import RowMatrix

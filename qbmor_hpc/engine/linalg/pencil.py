@@ -13,7 +13,7 @@ from ..._errors import InputError, PoleError
 from .backend import Backend
 from .blocks import Array
 from .equilibration import equilibrate
-from .layout import Layout
+from .groups import Groups
 from .matrix import RowMatrix
 from .meter import Meter
 from .solver import ShiftedSolver
@@ -43,17 +43,16 @@ class Pencil:
         A: RowMatrix,
         frequency: float,
         scaling: tuple[Array, Array] | None,
-        group: Layout,
+        groups: Groups,
         backend: Backend,
         meter: Meter,
     ) -> None:
         self.layout, self.frequency, self._meter = E.layout, frequency, meter
         self.rows, self.columns = scaling or equilibrate(E, A, frequency, backend)
         self.E, self.A = E.scaled(self.rows, self.columns), A.scaled(self.rows, self.columns)
-        self._comm, self._inner, self._owner = E.layout.comm, group, ExitStack()
-        self._groups, self._own_group = self._comm.size // group.comm.size, self._comm.rank // group.comm.size
-        factors = self._to_groups(self.rows), self._to_groups(self.columns)
-        self._solver = ShiftedSolver(self._replicate(self.E), self._replicate(self.A), factors, backend, meter)
+        self._comm, self._groups, self._owner = E.layout.comm, groups, ExitStack()
+        factors = groups.block(self.rows), groups.block(self.columns)
+        self._solver = ShiftedSolver(groups.matrix(self.E), groups.matrix(self.A), factors, backend, meter)
         for matrix in (self._solver.E, self._solver.A):
             matrix.assemble(backend.product, self._owner)
 
@@ -74,29 +73,28 @@ class Pencil:
         """The results of the jobs in order. The groups take one job each at a time."""
         pending = iter(jobs)
         self._meter.rounds += 1
-        while wave := list(islice(pending, self._groups)):
-            inputs = [[self._to_groups(block, group) for block in job.blocks] for group, job in enumerate(wave)]
+        while wave := list(islice(pending, self._groups.count)):
+            inputs = [[self._groups.block(block, group) for block in job.blocks] for group, job in enumerate(wave)]
             value, blocks = self._together(functools.partial(self._work, wave, inputs))
             del inputs
-            results = self._comm.allgather((value, [block.shape[1] for block in blocks]))[:: self._inner.comm.size]
+            results = self._groups.from_each((value, [block.shape[1] for block in blocks]))
             for group, (value, widths) in enumerate(results[: len(wave)]):
-                own = blocks if group == self._own_group else [np.zeros((0, width)) for width in widths]
+                own = blocks if group == self._groups.own else [np.zeros((0, width)) for width in widths]
                 own = [block.astype(complex, copy=False) for block in own]
-                yield value, own if self._groups == 1 else list(map(self.layout.scatter, own))
+                yield value, own if self._groups.count == 1 else list(map(self.layout.scatter, own))
 
     def scan(self, points: Sequence[complex], measure: Callable[[ShiftedSolver], T]) -> list[T]:
         """`measure` at every point. Each group works through its slice without waiting for the others."""
 
         def own_slice() -> list[T]:
             values = []
-            for point in points[self._own_group :: self._groups]:
+            for point in self._groups.share(points):
                 self._solver.move_to(point)
                 values.append(measure(self._solver))
             return values
 
         self._meter.rounds += 1
-        slices = self._comm.allgather(self._together(own_slice))[:: self._inner.comm.size]
-        return [slices[index % self._groups][index // self._groups] for index in range(len(points))]
+        return self._groups.gathered(self._together(own_slice))
 
     def solve_each(self, problems: Iterable[tuple[complex, Array | None, Array | None]]) -> Iterator[list[Array]]:
         """[G(s)⁻¹ b, G(s)⁻ᵀ c] for each (s, b, c), in the model's own coordinates. `None` is an empty block."""
@@ -114,11 +112,11 @@ class Pencil:
         return both[transpose]
 
     def _work(self, wave: list[Job], inputs: list[list[Array]]) -> tuple[Any, Sequence[Array]]:
-        if self._own_group >= len(wave):
+        if self._groups.own >= len(wave):
             return None, ()
-        job = wave[self._own_group]
+        job = wave[self._groups.own]
         self._solver.move_to(job.point)
-        return job.work(self._solver, *inputs[self._own_group])
+        return job.work(self._solver, *inputs[self._groups.own])
 
     def _together(self, work: Callable[[], T]) -> T:
         try:
@@ -132,7 +130,7 @@ class Pencil:
         for size in _GENERIC_SIZES:
             try:
                 self._solver.move_to((self.frequency or 1.0) * size * (0.7361 + 0.6177j))
-                self._solver.solve(self._inner.noise(0)[:, None])
+                self._solver.solve(self._groups.inner.noise(0)[:, None])
             except PoleError:
                 continue
             return
@@ -140,22 +138,6 @@ class Pencil:
             "the pencil sE - A is singular for every s, so the equations do not fix the state; look for an empty or "
             "repeated equation, or for an unknown that is free up to a constant, such as a pressure"
         )
-
-    def _to_groups(self, block: Array, group: int | None = None) -> Array:
-        """The block in the layout of one group, or of each."""
-        rows = slice(self._inner.start, self._inner.stop) if group in (None, self._own_group) else slice(0)
-        return block if self._groups == 1 else self.layout.take(block, rows)
-
-    def _replicate(self, matrix: RowMatrix) -> RowMatrix:
-        if self._groups == 1:
-            return matrix
-        group, (rows, columns, values) = self._inner.comm, matrix.entries()
-        lengths = self._to_groups(np.diff(matrix.rows().indptr).astype(np.int64))
-        ends = np.cumsum([0, *group.allgather(lengths.sum())])
-        arrays = (
-            self.layout.take(array, slice(*ends[group.rank : group.rank + 2])) for array in (rows, columns, values)
-        )
-        return RowMatrix.from_entries(self._inner, *arrays)
 
 
 def solve_both(solver: ShiftedSolver, primal: Array, dual: Array) -> tuple[None, list[Array]]:
