@@ -11,8 +11,11 @@ from ..formats import digest, holds_another_model, locked, output_path, write_js
 from ..report import render_page
 from ..system import QBSystem, Report
 from ..validation import Validation, require_comparable, validate_model
+from .draws import DrawRequest, compare_draws
+from .inputs import as_signals
 from .load import operators_of
 from .rom import ReducedModel
+from .simulate import departures
 from .transients import compare_transients
 
 
@@ -23,6 +26,7 @@ def validate(
     t_end: float | None = None,
     *,
     steps: int = 400,
+    draws: int | None = None,
     all_pairs: bool = False,
     out: str | os.PathLike[str] | None = None,
 ) -> Validation:
@@ -33,9 +37,13 @@ def validate(
     checked at a subset of the pairs of samples unless `all_pairs` is true. `out` is a folder for validation.json and
     index.html.
 
+    For a `rom` that was reduced with `input_range`, `draws` is a number of fresh inputs from its ranges, up to 1,000.
+    Both models are simulated with these and with the steps to the ranges' ends, which the groups of ranks share out.
+    The transient error over all of them is the result's `drawn_error`.
+
     The result's `verdict` is one line. `passed` is true if the model meets its tolerance, also between the samples, has
-    no instability of its own and follows `u`; otherwise `reasons` says why not, and what to do. `bound_holds` is `None`
-    for a model without a certificate. A broken bound and a blow-up are results, not exceptions.
+    no instability of its own and follows `u` and the draws; otherwise `reasons` says why not, and what to do.
+    `bound_holds` is `None` for a model without a certificate. A broken bound and a blow-up are results, not exceptions.
     """
     if not isinstance(rom, ReducedModel):
         raise InputError(f"a {type(rom).__name__} is no reduced model; give the full model first, and then the reduced")
@@ -44,10 +52,20 @@ def validate(
     require_comparable(operators, rom, report)
     if u is not None and t_end is None:
         raise InputError("an input needs the time to simulate up to; add --t-end T")
+    # An edited model is still held to the ranges that it came with, as it is to their bound.
+    claimed = rom if rom.report is report else replace(rom, report=report)
+    request = None if draws is None else DrawRequest.checked(draws, claimed)
+    if request is not None and u is None and t_end is not None:
+        raise InputError("the draws run up to the time that the model was made for; drop --t-end, or add --input U")
     with nullcontext(()) if folder is None else locked(folder, comm) as warnings:
-        transient = None if t_end is None else compare_transients(fom, rom, u, t_end, steps)
-        own, notes = rom._own_report(), tuple(f"Warning: {warning}." for warning in warnings)
-        result = validate_model(operators, rom, report, own is not report, transient, all_pairs)
+        own, notes, transient = rom._own_report(), tuple(f"Warning: {warning}." for warning in warnings), None
+        if t_end is not None:
+            signals = as_signals(u, operators.m, operators.constant_input, comm, "--input")
+            transient = compare_transients(fom, claimed, signals, t_end, steps)
+            if report is not None and report.transient is not None:
+                notes += tuple(f"{text[0].upper()}{text[1:]}." for text in departures(claimed, signals, t_end)[1])
+        drawn = None if request is None else compare_draws(fom, rom, request)
+        result = validate_model(operators, rom, report, own is not report, transient, drawn, all_pairs)
         if folder is not None and comm.on_root(lambda: holds_another_model(folder, rom)):
             notes += (f"The rom.npz in {folder} is not the model that was validated.",)
         result = replace(result, notes=result.notes + notes, digest=digest(rom))

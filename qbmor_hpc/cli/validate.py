@@ -20,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--input", action="append", metavar="U", help="simulate both models: inputs as for simulate")
     add("--t-end", type=float, metavar="T", help="the end of that simulation")
     add("--steps", type=int, default=400, metavar="K", help="intervals between its output times (default 400)")
+    add("--draws", type=int, metavar="K", help="simulate both on K fresh inputs from the ROM's ranges (at most 1,000)")
     add("--all-pairs", action="store_true", help="check H2 at every pair of samples, however long that takes")
 
 
@@ -27,7 +28,14 @@ def run(args: argparse.Namespace) -> int:
     file = args.rom / "rom.npz" if world().on_root(lambda: os.path.isdir(args.rom)) else args.rom
     rom = open_rom(file, world(), EngineChoice(), strict=True)
     result = validate(
-        model_from(args), rom, args.input, args.t_end, steps=args.steps, all_pairs=args.all_pairs, out=args.out
+        model_from(args),
+        rom,
+        args.input,
+        args.t_end,
+        steps=args.steps,
+        draws=args.draws,
+        all_pairs=args.all_pairs,
+        out=args.out,
     )
     rows = error_table(result)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -10,7 +10,7 @@ from typing import Any
 
 from .._version import __version__
 from ..system import Report
-from ..validation import Search, Transient, Validation
+from ..validation import Draws, Search, Transient, Validation
 from . import plots
 
 _STYLE = {"axes.grid": True, "grid.color": "#e6e9ed", "axes.edgecolor": "#8a8f98", "svg.hashsalt": "qbmor"}
@@ -38,6 +38,8 @@ def render_page(result: Validation, report: Report | None) -> str:
         facts += [f"method {report.method}", report.projection, report.stop_reason]
     if result.transient is not None:
         facts.append(_input(result.transient))
+    if result.draws is not None:
+        facts.append(f"{result.draws.count} fresh input(s), up to t = {result.draws.worst.t[-1]:g}")
     return Template(resources.files(__package__).joinpath("page.html").read_text("utf-8")).substitute(
         model=escape(result.model),
         summary=escape(" · ".join(facts)),
@@ -53,8 +55,8 @@ def render_page(result: Validation, report: Report | None) -> str:
 
 
 def _mood(result: Validation) -> str:
-    transient = result.transient
-    if result.broken or (transient is not None and transient.failures):
+    simulated = (result.transient, result.draws and result.draws.worst)
+    if result.broken or any(transient and transient.failures for transient in simulated):
         return "bad"
     return "good" if result.passed else "caution"
 
@@ -66,7 +68,8 @@ def _input(transient: Transient) -> str:
 
 def _scope(result: Validation) -> str:
     if result.band is None:
-        return "Only the samples and their pairs can break the bound; the tolerance must be met between them too."
+        between = "" if result.tolerance is None else "; the tolerance must be met between them too"
+        return f"Only the samples and their pairs can break the bound{between}."
     return f"The true error and the scale of H1 are taken at the samples and on the band: {result.band}."
 
 
@@ -79,9 +82,12 @@ def _error_caption(result: Validation, search: Search, report: Report | None) ->
     if result.bound is None:
         parts.append("There is no certificate.")
     elif result.band is None:
-        parts.append("The bound covers the samples alone; the tolerance is for all points.")
+        tolerance = "" if result.tolerance is None else "; the tolerance is for all points"
+        parts.append(f"The bound covers the samples alone{tolerance}.")
     else:
         parts.append("The bound on H1 covers the whole band and the samples.")
+    if result.tolerance is None and report is not None and report.transient is not None:
+        parts.append("The model was made to meet a tolerance in time, and has none for H1 and H2.")
     if result.tolerance is not None and report is not None and report.per_channel:
         parts.append("The tolerance drawn is the largest channel's; each is judged by its own.")
     return " ".join(parts)
@@ -98,7 +104,21 @@ def _along_the_line(result: Validation, search: Search, report: Report | None) -
     yield _plot("Error and bound", _error_caption(result, search, report) + reach, plots.errors, result, search)
 
 
+def _worst_draw(draws: Draws) -> str:
+    worst = draws.worst
+    outcome = " ".join(worst.failures) or (
+        f"The error is {worst.error:.2e} of the swing over all of them, and {worst.limit:g} is allowed. "
+        "Other inputs may err more."
+    )
+    caption = f"The worst of {draws.count} fresh input(s) and the two corner steps: {worst.inputs[0]}. {outcome}"
+    if draws.u.shape[1] > 4:
+        caption += " The first four inputs are drawn."
+    return _plot("Worst draw", caption, plots.worst_draw, draws)
+
+
 def _sections(result: Validation, report: Report | None) -> Iterator[str]:
+    if result.draws is not None:
+        yield _worst_draw(result.draws)
     if result.search is not None:
         yield from _along_the_line(result, result.search, report)
     if result.h2_errors is not None:
@@ -110,23 +130,31 @@ def _sections(result: Validation, report: Report | None) -> Iterator[str]:
         caption = "The largest bounds after each iteration, as the reduction reported them, and the delivered model's."
         if report.method == "classic":
             caption += " The iterations' are of two auxiliary models."
+        elif report.transient is not None:
+            caption += " The iterations' are of the model that the training started from."
         yield _plot("Greedy history", caption, plots.history, report)
     if len(result.poles):
         caption = (
             f"The largest real part is {result.abscissa:.3g}, which counts as {'' if result.stable else 'un'}stable."
         )
+        if result.instability == "negligible":
+            caption += " The full model has this pole on the axis, and it grows too slowly to matter."
         yield _plot("Poles of the reduced model", caption, plots.poles, result)
-    if (transient := result.transient) is None:
+    if result.transient is not None:
+        yield _transients(result.transient)
+    elif result.draws is None:
         advice = "Not simulated, and small errors of H1 and H2 do not ensure a good transient."
-        yield _section("Transients", f"<p>{advice} Add <code>--input U --t-end T</code>.</p>")
-    elif transient.full is None and transient.reduced is None:
-        yield _section("Transients", _each("p", list(transient.failures)))
-    else:
-        outcome = " ".join(transient.failures) or (
-            f"The error is {transient.error:.2e} of the swing, and {transient.limit:g} is allowed. It is not certified."
-        )
-        caption = f"Under the {_input(transient)}. {outcome}"
-        yield _plot("Transients", caption, plots.transients, transient)
+        flags = "" if report is None or report.transient is None else "<code>--draws K</code> or "
+        yield _section("Transients", f"<p>{advice} Add {flags}<code>--input U --t-end T</code>.</p>")
+
+
+def _transients(transient: Transient) -> str:
+    if transient.full is None and transient.reduced is None:
+        return _section("Transients", _each("p", list(transient.failures)))
+    outcome = " ".join(transient.failures) or (
+        f"The error is {transient.error:.2e} of the swing, and {transient.limit:g} is allowed. It is not certified."
+    )
+    return _plot("Transients", f"Under the {_input(transient)}. {outcome}", plots.transients, transient)
 
 
 def _plot(title: str, caption: str, draw: Callable[..., None], *data: Any) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from ..engine import Array
 from ..system import Report
 from ..transient import relative_errors
-from ..validation import H2Errors, Search, Transient, Validation, frequencies_of
+from ..validation import Draws, H2Errors, Search, Transient, Validation, frequencies_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -124,12 +124,13 @@ def history(figure: Figure, report: Report) -> None:
     orders = [iteration.order for iteration in iterations]
     for name, label, colour in (("h1", "Δ1, for H1", _BLUE), ("h2", "Δ2, for H2", _ORANGE)):
         values = _positive(np.array([getattr(iteration, f"delta{name[1]}") or 0.0 for iteration in iterations]))
-        if np.isfinite(values).any():
+        if has_curve := np.isfinite(values).any():
             axes.plot(orders, values, "o-", color=colour, markersize=3.5, label=label)
         if report.tolerance is not None and (allowed := report.tolerance[name]):
             axes.axhline(allowed, label=f"tolerance for {name.upper()}", color=colour, **_TOLERANCE)
         if report.bound is not None and (bound := report.bound[name]):
-            axes.plot(report.order, bound, "*", color=colour, markersize=13, markeredgecolor="black", zorder=3)
+            star: dict[str, Any] = {"markersize": 13, "markeredgecolor": "black", "zorder": 3}
+            axes.plot(report.order, bound, "*", color=colour, label=None if has_curve else label, **star)
     axes.axvline(report.order, color="black", linewidth=1, label=f"{_DELIVERED}, order {report.order}")
     axes.set_xlabel("order")
     axes.locator_params("x", integer=True)
@@ -158,12 +159,34 @@ def poles(figure: Figure, result: Validation) -> None:
 
 
 def transients(figure: Figure, transient: Transient) -> None:
-    t, full, reduced = transient.t, transient.full, transient.reduced
-    both = full is not None and reduced is not None
-    panels = figure.subplots(1 + both, sharex=True, squeeze=False, height_ratios=(3, 2)[: 1 + both])[:, 0]
-    count = next(y.shape[1] for y in (full, reduced) if y is not None)
-    misses = np.zeros((1, count)) if full is None or reduced is None else relative_errors(reduced, full, transient.rest)
-    worst = np.sort(np.argsort(-misses.max(axis=0), kind="stable")[: len(_SHADES)])
+    full, reduced = transient.full, transient.reduced
+    misses = None if full is None or reduced is None else relative_errors(reduced, full, transient.rest)
+    ratios = (3,) if misses is None else (3, 2)
+    panels = figure.subplots(len(ratios), sharex=True, squeeze=False, height_ratios=ratios)[:, 0]
+    _responses(panels, transient, misses)
+    _legend(figure, *panels)
+
+
+def worst_draw(figure: Figure, draws: Draws) -> None:
+    worst = draws.worst
+    ratios = (1.3, 3) if draws.relative_errors is None else (1.3, 3, 2)
+    panels = figure.subplots(len(ratios), sharex=True, height_ratios=ratios)
+    # Colours are the outputs', so the inputs differ by their dashes.
+    for number, (u, dashes) in enumerate(zip(draws.u.T, ("-", "--", "-.", ":"), strict=False), 1):
+        label = f"input {number}" if draws.u.shape[1] > 1 else None
+        panels[0].plot(worst.t, u, dashes, color=_GREY, linewidth=1.2, label=label)
+    panels[0].update_datalim([(0, 0)])  # A step is one from rest.
+    panels[0].set_ylabel("u")
+    _responses(panels[1:], worst, draws.relative_errors)
+    figure.align_ylabels()
+    _legend(figure, *panels)
+
+
+def _responses(panels: Any, transient: Transient, misses: Array | None) -> None:
+    """The outputs in the first panel, and their relative errors, if there are any, in the second."""
+    t, full, reduced, count = transient.t, transient.full, transient.reduced, len(transient.rest)
+    largest = np.zeros(count) if misses is None else misses.max(axis=0)
+    worst = np.sort(np.argsort(-largest, kind="stable")[: len(_SHADES)])
     for output, colour in zip(worst, _SHADES, strict=False):
         if full is not None:
             panels[0].plot(
@@ -171,18 +194,17 @@ def transients(figure: Figure, transient: Transient) -> None:
             )
         if reduced is not None:
             (dashed,) = panels[0].plot(t, reduced[:, output], color=_SHADES[colour], **_REDUCED)
-        if both:
+        if misses is not None:
             panels[1].plot(t, _positive(misses[:, output]), color=colour, linewidth=1)
     if reduced is not None:
         dashed.set_label(_DELIVERED)
     if transient.blow_up_time is not None:
         panels[0].axvline(transient.blow_up_time, color=_RED, label="blow-up")
-    if both:
+    if misses is not None:
         panels[1].axhline(transient.limit, label="allowed", color="black", **_TOLERANCE)
         _log_scale(panels[1], "|y − ŷ| / swing")
     panels[0].set_ylabel("y")
     panels[-1].set(xlabel="t", xlim=(t[0], t[-1]))
-    _legend(figure, *panels)
 
 
 def _frequencies(points: Array) -> tuple[Array, str]:

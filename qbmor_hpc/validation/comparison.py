@@ -13,9 +13,9 @@ from ..engine import Array
 from ..system import Band, DenseModel, Operators, PerFunction, Report, is_linear, stability, transfer
 from . import plan
 from .channels import Miss, worst_miss
-from .instability import has_pole_near
+from .instability import instability_of, slowest_rate
 from .line import line_of
-from .record import H1Curve, H2Errors, Search, Transient, Validation
+from .record import Draws, H1Curve, H2Errors, Search, Transient, Validation
 from .search import search
 from .true_errors import Measured, joined, measure
 from .verdict import exceeding, judged
@@ -40,6 +40,8 @@ def require_comparable(fom: Operators, rom: DenseModel, report: Report | None) -
         raise InputError("the report's samples or bound are damaged; reduce the model again, or remove report.json")
     if (report.covers == "band") != (report.band is not None) or not (report.band is None or _is_sound(report.band)):
         raise InputError("the report's band is damaged; reduce the model again, or remove report.json")
+    if (made := report.transient) is not None and not (0 < made.tolerance < 1 and 0 < made.t_end < math.inf):
+        raise InputError("the report's transient is damaged; reduce the model again, or remove report.json")
 
 
 def _is_sound(band: Band) -> bool:
@@ -47,7 +49,13 @@ def _is_sound(band: Band) -> bool:
 
 
 def validate_model(
-    fom: Operators, rom: DenseModel, report: Report | None, is_stale: bool, transient: Transient | None, all_pairs: bool
+    fom: Operators,
+    rom: DenseModel,
+    report: Report | None,
+    is_stale: bool,
+    transient: Transient | None,
+    draws: Draws | None,
+    all_pairs: bool,
 ) -> Validation:
     """A stale report is one made for other matrices. Its bound can be broken, but certifies nothing. Collective."""
     linear = fom.is_linear and is_linear(rom)
@@ -66,7 +74,10 @@ def validate_model(
         between = measure(engine, fom, rom, pencil, others, pairs_between)
         line = line_of(report, samples)
         along, settled = search(engine, fom, rom, pencil, line, samples, poles, per_channel)
-        both_unstable = not stable and has_pole_near(fom, pencil, complex(poles[poles.real.argmax()]))
+        instability = None
+        if not stable:
+            rightmost = complex(poles[poles.real.argmax()])
+            instability = instability_of(fom, pencil, rightmost, slowest_rate(report, samples))
     found, covered = _summary(line, along, settled), at if band is None else joined(at, along)
     # Off a band, H1 was promised nothing but at the samples.
     elsewhere = joined(between, along)
@@ -91,7 +102,7 @@ def validate_model(
         complete=checked == total and not on_poles and not (band and found.left_out),
         pairs_checked=checked,
         pairs_total=total,
-        notes=_notes(fom, rom, report, len(pairs), total, on_poles, found) + (transient.failures if transient else ()),
+        notes=_notes(fom, rom, report, len(pairs), total, on_poles, found) + _notes_in_time(report, transient, draws),
         model=fom.name,
         n=fom.n,
         order=rom.order,
@@ -105,9 +116,12 @@ def validate_model(
         tolerance=tolerance,
         band=band,
         search=found,
+        drawn_error=None if draws is None else draws.worst.error,
+        draws=draws,
+        instability=instability,
     )
     misses = _channel_misses(report, covered, covered), _channel_misses(report, elsewhere, covered)
-    return judged(result, report, is_stale, both_unstable, misses)
+    return judged(result, report, is_stale, misses)
 
 
 def _summary(line: Band, along: Measured, settled: bool) -> Search:
@@ -162,6 +176,19 @@ def _notes(
     if not found.settled:
         notes.append(f"To save time, the search stopped after {solves:,} solves, and may have missed a narrow peak.")
     return tuple(notes)
+
+
+def _notes_in_time(report: Report | None, transient: Transient | None, draws: Draws | None) -> tuple[str, ...]:
+    if report is not None and report.transient is not None and transient is None and draws is None:
+        return (
+            "The model was made for ranges of inputs, and was not checked in time; add --draws K to compare it with "
+            "full simulations of K fresh inputs, or --input U --t-end T for one of your own.",
+        )
+    notes = transient.failures if transient else ()
+    if draws is not None and (failed := draws.errors.count(None)):
+        where = f"A simulation failed under {failed} of the {len(draws.errors)} drawn inputs"
+        notes += (" ".join([f"{where}, such as this one: {draws.worst.inputs[0]}.", *draws.worst.failures]),)
+    return notes
 
 
 def _curve(measured: Measured, samples: Array) -> H1Curve:

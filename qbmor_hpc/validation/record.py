@@ -1,9 +1,13 @@
 """The record of a validation, as `qb.validate` returns it and `validation.json` holds it."""
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 from ..engine import Array
 from ..system import Band, PerFunction
+
+# The full model has the pole too; or it has it on the axis, and it has moved too little to matter; or neither.
+Instability = Literal["shared", "negligible", "own"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +27,22 @@ class Transient:
     rest: Array = field(repr=False)
     inputs: tuple[str, ...]
     limit: float = 0.01  # About where two curves part in a plot.
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """The `kinds` and transient `errors` of `count` fresh inputs, and then of the steps to the ranges' two ends.
+
+    Each output's swing is that over all of them. An error is `None` where a model failed, and such a draw is the
+    `worst`. Its inputs `u` are [time, input], and its `relative_errors` [time, output].
+    """
+
+    count: int
+    kinds: tuple[str, ...]
+    errors: tuple[float | None, ...]
+    worst: Transient
+    u: Array = field(repr=False)
+    relative_errors: Array | None = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +93,7 @@ class Validation:
     `error_between` off the samples. `bound_holds` compares `error` with `bound`, and is `None` without a certificate.
     `complete` is false if a sample, a pair or a point of the band went unchecked.
     `passed` is true if there are no `reasons` against the model; each of those is a sentence with its remedy.
+    `drawn_error` is the transient error over the `draws`, and `None` without any or if a model failed under one.
     """
 
     verdict: str
@@ -103,3 +124,6 @@ class Validation:
     digest: str | None = None
     band: Band | None = None
     search: Search | None = None
+    drawn_error: float | None = None
+    draws: Draws | None = None
+    instability: Instability | None = None
