@@ -10,12 +10,12 @@ from ...engine import Array
 from ...system import DenseModel
 from ...transient import DenseProblem, Trajectory
 from ..certified import Family, Projection, Search, Trimmer, pod
+from .inputs import VARIANT_WEIGHT
 
-_VARIANT_WEIGHT = 0.3  # The probe itself still leads.
 _FREQUENCY_WEIGHTS = (1e-3, 3e-2, 1.0)  # No one weight of the samples' states suits every model.
 # Of the outputs' sensitivity, for every direction. More of it leads towards POD, which is safer and larger.
-_FLOORS = (1e-3, 1e-4, 1e-2)
-_SHIFTS = (0.3, 1.0, 3.0, 10.0)  # For the truncated Gramians, over the span.
+_FLOORS = (1e-4, 1e-3)
+_SHIFTS = (1.0, 3.0)  # For the truncated Gramians, over the span.
 _ADJOINT_RUNS, _ADJOINT_STARTS = (
     12,
     10,
@@ -30,9 +30,9 @@ def families(
     engine, order = search.run.engine, parent.model.order
     blocks = [
         np.concatenate([one.padded(order) for one in judged]).T,
-        *(one.states.T for one in variants if one.is_whole),
+        *(one.states.T for one in variants),
     ]
-    weights = [1.0] + [_VARIANT_WEIGHT] * (len(blocks) - 1)
+    weights = [1.0] + [VARIANT_WEIGHT] * (len(blocks) - 1)
     in_time = engine.agreed(
         lambda: pod.compact(np.hstack([w * _unit(b) for w, b in zip(weights, blocks, strict=True)]))
     )

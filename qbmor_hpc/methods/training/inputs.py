@@ -13,6 +13,7 @@ from ..goal import Following
 # A model trained on a probe alone would follow little else. So it also sees the probe at other (gain, speed),
 # begun at its peak, which stirs the fast modes as a sudden start does.
 _VARIANTS = ((1.0, 1.6), (0.7, 0.6), (1.0, 4.0))
+VARIANT_WEIGHT = 0.3  # The probe itself still leads.
 _LIGHT_DAMPING, _RESONANCES = 0.1, 12  # Draws would miss a narrower peak by chance; and the sharpest so many.
 
 
@@ -48,7 +49,7 @@ class Inputs:
         return drives + probes
 
     def variants(self) -> list[Drive]:
-        """To learn from and not to be judged by, where there are no ranges to draw from."""
+        """They stand in for draws where there are no ranges, and need meet no tolerance."""
         if self._following.ranges is not None:
             return []
         (probe,), t_end = self._probes, self._following.t_end

@@ -44,11 +44,15 @@ class Training:
             if rich.lost is not None:
                 break
             trial = Trial(search, rich, tolerance * (1.0 if ranges is None else _CHOSEN_AT), hard)
-            variants = responses(search.run, rich.parent.model, inputs.variants(), rich.rtol)
+            variants = [
+                one for one in responses(search.run, rich.parent.model, inputs.variants(), rich.rtol) if one.is_whole
+            ]
             search.finalists = trial.best(
                 linear + families(search, rich.parent, rich.trajectories, variants, trial.swings)
             )
             if ranges is None:
+                if not search.goal.prefers_small:
+                    search.finalists = trial.sturdiest(search.finalists, variants)
                 return Trained(self._doubts())
             best, hard = search.finalists[0], trial.hard
             error = self._on_fresh_draws(search, trial, best)

@@ -3,6 +3,7 @@
 A search goes by the few inputs that have proved hardest. Its result is tried on all, whose worst then join those.
 """
 
+import functools
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -13,6 +14,7 @@ from ...engine import Array
 from ...system import DenseModel
 from ...transient import Drive, Trajectory, respond
 from ..certified import Candidate, Family, Search
+from .inputs import VARIANT_WEIGHT
 from .rich_model import RichModel
 
 _HARD_AT_FIRST, _HARD_A_ROUND = 6, 2  # A step for so few costs little more than for one.
@@ -47,6 +49,16 @@ class Trial:
                 return [
                     replace(one, transient_error=max(self._errors[one.family, one.order].values())) for one in finalists
                 ]
+
+    def sturdiest(self, finalists: list[Candidate], variants: Sequence[Trajectory]) -> list[Candidate]:
+        """Without those that beat the best on the probe only by fitting it alone."""
+        run, least, chosen = self._search.run, np.inf, finalists[0]
+        for one in finalists:
+            if (error := one.transient_error or 0.0) < least and one.sound >= finalists[0].sound:
+                errors = run.engine.slices(variants).map_together(functools.partial(self._errors_of, one.member.model))
+                if (error := max(error, VARIANT_WEIGHT * errors.max(float))) < least:
+                    least, chosen = error, one
+        return finalists[finalists.index(chosen) :]
 
     def on_all(self, candidate: Candidate) -> Array:
         """Its error on every input of the rich model. The worst count as hard from now on."""
@@ -131,13 +143,14 @@ class Trial:
         if missing := [index for index in inputs if index not in known]:
             is_candidate = (family, order) in self._candidates
             model = (self._candidates[family, order].member if is_candidate else family.member(order)).model
-
-            def measure(own: Sequence[Trajectory]) -> Iterable[float]:
-                return map(self._distance, self._respond(model, [one.drive for one in own]), own)
-
             exact = self._search.run.engine.slices([self._rich.trajectories[index] for index in missing])
-            known.update(zip(missing, exact.map_together(measure).gathered(), strict=True))
+            known.update(
+                zip(missing, exact.map_together(functools.partial(self._errors_of, model)).gathered(), strict=True)
+            )
         return np.array([known[index] for index in inputs])
+
+    def _errors_of(self, model: DenseModel, exact: Sequence[Trajectory]) -> Iterable[float]:
+        return map(self._distance, self._respond(model, [one.drive for one in exact]), exact)
 
     def _respond(self, model: DenseModel, drives: Sequence[Drive]) -> list[Trajectory]:
         return respond(model, drives, self._rich.rtol, self._ceiling)
