@@ -27,8 +27,12 @@ def corrections(
     leading = _principal(run, rows * residuals * np.sqrt(spans), round(_SOLVES_A_VECTOR * count)) / rows
     if not leading.shape[1]:
         return leading
+    # The shifts are real, so a complex column serves for two.
+    pairs = leading[:, ::2] + 1j * np.pad(leading[:, 1::2], ((0, 0), (0, leading.shape[1] % 2)))
     columns = run.pencil.columns[:, None] if parent.is_weighted else 1.0
-    solutions = [x.real / columns for x, _ in run.pencil.solve_each((s, leading, None) for s in shifts)]
+    solutions = [
+        np.hstack([x.real, x.imag]) / columns for x, _ in run.pencil.solve_each((s, pairs, None) for s in shifts)
+    ]
     if parent.fields is None:
         # A multiplier, such as a pressure, goes along with the field that it constrains, and has no say.
         counted = [(fom.E.column_sums() > 0) | (fom.A.rows().diagonal(fom.layout.start) != 0)]

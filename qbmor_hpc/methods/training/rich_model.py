@@ -22,9 +22,10 @@ from .residuals import corrections, instant_errors
 _ROUNDS = 30  # For a batch; by then the order has passed its limit, unless nothing is added any more.
 _LARGEST_ORDER = {False: 250, True: 600}  # By whether it is linear. A time step costs the cube of the order.
 _VECTORS_A_ROUND, _GROWTH = 6, 0.15  # And this share of the order: simulating costs far more than a few spare vectors.
+_GROWTH_IN_A_TEST = 0.04  # On fresh inputs: the leading few show whether there is more to learn.
 _SHIFTS = (7.3, 73.0)  # Over the span, and no round numbers, since an unstable model may have a pole there.
 _STILL = 1e-9  # Of the largest swing: an output that is zero by symmetry moves this much through the solves.
-_NEEDLESS = 0.25  # Of the accuracy: vectors that changed no more were only a test, and would slow every later step.
+_NEEDLESS = 0.15  # Of the accuracy: vectors that changed no more were only a test, and would slow every later step.
 _FEW = 12  # Inputs, for a look at the algebraic unknowns.
 _SAME_END = 0.02  # Of the time: two models that blow up this close together follow the full one in that.
 
@@ -67,7 +68,7 @@ class RichModel:
     @property
     def rtol(self) -> float:
         """For the integrator. Its errors are much the same in two models, and cancel in their difference."""
-        return self.accuracy / 2
+        return self.accuracy / 5
 
     def swings(self, others: Sequence[Trajectory] = ()) -> Array:
         """Over all inputs so far."""
@@ -85,15 +86,15 @@ class RichModel:
         )
         return float((errors / self.swings().clip(1e-300)).max())
 
-    def learn(self, drives: Sequence[Drive], accuracy: float) -> None:
-        """Grow until the responses to these inputs too change by no more than `accuracy`."""
-        run, model = self._run, self._greedy.model
+    def learn(self, drives: Sequence[Drive]) -> None:
+        """Grow until the responses to these inputs too change by no more than its accuracy."""
+        run, model, accuracy = self._run, self._greedy.model, self.accuracy
         orders, changes = np.zeros((2, len(drives)), dtype=int), np.full(len(drives), np.inf)
         for number in range(_ROUNDS):
             active = changes > accuracy
             orders[:, active] = orders[1, active], np.full(active.sum(), model.order)
             key = ("training", self._key, len(self.trajectories), number, model.order)
-            record = run.remembered(key, functools.partial(self._round, drives, orders, changes, accuracy))
+            record = run.remembered(key, functools.partial(self._round, drives, orders, changes))
             changes = np.array(record.numbers)
             state = f"{len(self.trajectories) + len(drives)} input(s), rich model of order {model.order}"
             run.notify(Progress("training", state, changes.max() if changes.max() < np.inf else None, accuracy))
@@ -109,17 +110,19 @@ class RichModel:
         self.changes, self._first = np.r_[self.changes, changes], [one.drive for one in self.trajectories[:_FEW]]
         self._known.clear()
 
-    def _round(self, drives: Sequence[Drive], orders: Array, changes: Array, accuracy: float) -> Record:
+    def _round(self, drives: Sequence[Drive], orders: Array, changes: Array) -> Record:
         """The changes from each drive's earlier order to its latest, and vectors for those that still change."""
         run, latest, order = self._run, self._each_at(drives, orders[1]), self._greedy.model.order
-        again, scale = np.flatnonzero((changes > accuracy) & (orders[0] > 0)), self.swings(latest).clip(1e-300)
+        again, scale = np.flatnonzero((changes > self.accuracy) & (orders[0] > 0)), self.swings(latest).clip(1e-300)
         changes = changes.copy()
         earlier = self._each_at([drives[index] for index in again], orders[0, again])
         changes[again] = [_change(old, latest[index], scale) for old, index in zip(earlier, again, strict=True)]
-        if not (unsettled := [one for one, change in zip(latest, changes, strict=True) if change > accuracy]):
+        if not (unsettled := [one for one, change in zip(latest, changes, strict=True) if change > self.accuracy]):
             return Record(changes.tolist())
         self._shifts.reverse()  # A lone group then keeps the factors of the last one.
-        vectors = corrections(run, self.parent, unsettled, self._shifts, _VECTORS_A_ROUND + round(_GROWTH * order))
+        is_test = bool(self.trajectories) and not len(again)
+        count = _VECTORS_A_ROUND + round((_GROWTH_IN_A_TEST if is_test else _GROWTH) * order)
+        vectors = corrections(run, self.parent, unsettled, self._shifts, count)
         return Record(changes.tolist(), [vectors + 0j])
 
     def _each_at(self, drives: Sequence[Drive], orders: Array) -> list[Trajectory]:

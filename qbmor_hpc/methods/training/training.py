@@ -17,11 +17,13 @@ from .rich_model import RichModel, responses
 from .trial import Trial
 
 # Shares of the tolerance.
-_SETTLED, _SETTLED_AFRESH = 0.04, 0.1  # What an enrichment may still move the first responses, and later ones.
+_SETTLED = (
+    0.1  # What the last enrichment may move a response. That is the error before it, which is several times more.
+)
 _CHOSEN_AT, _ACCEPTED_AT = 0.6, 0.75  # The rest is for inputs that are worse than all those drawn.
-# Draws: the rich model learns from one of each kind, and is then tested on three more. A chosen model meets many, with
+# Draws: the rich model learns from one of each kind, and is then tested on two more. A chosen model meets many, with
 # its companion for a judge, and the rich model then takes the worst of them.
-_FIRST, _SECOND, _FRESH, _WORST = 12, 27, 108, 6
+_FIRST, _SECOND, _FRESH, _WORST = 12, 18, 108, 6
 _ATTEMPTS = 6  # A model that fails on fresh draws so often has errors that no sample of them bounds.
 _FINEST = 1e-6  # The rich model's accuracy for a probe, by which models are ranked far below the tolerance.
 _RICH_RTOL, _RICH_ORDER = 1e-9, 120  # As accurate as the reference allows, at an order that still simulates fast.
@@ -76,19 +78,19 @@ class Training:
             accuracy = _FINEST
         self._inputs = inputs = Inputs(run, following, run.engine.agreed(greedy.projection().model.poles))
         self._rich = rich = RichModel(run, greedy, following, accuracy, f"{inputs.key} {search.goal.tolerance}")
-        rich.learn(inputs.more(_FIRST), accuracy)
+        rich.learn(inputs.more(_FIRST))
         if rich.lost is None and not rich.swings().any():
             cause = "the probe leaves" if following.ranges is None else "the inputs in --input-range leave"
             raise InputError(f"{cause} every output at rest, so models cannot be told apart; give another")
         if rich.lost is None and following.ranges is not None:
-            rich.learn(inputs.more(_SECOND), _SETTLED_AFRESH * following.tolerance)
+            rich.learn(inputs.more(_SECOND))
         self._is_started = True
 
     def _on_fresh_draws(self, search: Search, trial: Trial, best: Candidate) -> float:
         """The model's largest error, once the rich model has taken the inputs on which it seems worst."""
         drives, tolerance = self._inputs.more(_FRESH), self._following.tolerance
         worst = np.argsort(-trial.distances(best.member.model, trial.companion(best), drives), kind="stable")[:_WORST]
-        self._rich.learn([drives[index] for index in sorted(worst)], _SETTLED_AFRESH * tolerance)
+        self._rich.learn([drives[index] for index in sorted(worst)])
         error = float(trial.on_all(best).max())
         search.run.notify(Progress("fresh draws", f"order {best.order}", error, _ACCEPTED_AT * tolerance))
         return error
@@ -117,7 +119,7 @@ class Training:
             return ""
         if instant > max(error, change):
             cause = "an output reads a multiplier, such as a pressure, which no basis follows; leave it out"
-        elif change > _SETTLED_AFRESH * tolerance:
+        elif change > self._rich.accuracy:
             cause = f"the rich model has not settled at order {self._rich.parent.model.order}; narrow the inputs"
         elif search.finalists[0].order >= search.selection.order_limit - 1:
             cause = f"no model up to order {search.selection.order_limit} meets it"
