@@ -90,16 +90,23 @@ class BetaMap:
 
     def lower(self, points: Array, part: int = WHOLE, radii: Array | float = 0.0) -> Array:
         """The proved lower bound on β, or on the reciprocal of a restricted norm, over discs; 0 where there is none."""
-        points, best = upper_half(points), np.zeros(len(points))
-        for anchor in self._anchors:
-            distances, norms = np.abs(points - anchor.point) + radii, anchor.norms
+        order = np.argsort(np.abs(points.imag))
+        points, radii = upper_half(points)[order], np.broadcast_to(radii, len(points))[order]
+        centres, best = np.array([one.point.imag for one in self._anchors]), np.zeros(len(points))
+        # A band has thousands of anchors, each of which reaches few of the points.
+        reaches = 1 / np.array([one.kappa for one in self._anchors]).clip(1e-300)
+        starts = np.searchsorted(points.imag, centres - reaches)
+        ends = np.searchsorted(points.imag, centres + reaches, side="right")
+        for index in np.flatnonzero(starts < ends):
+            anchor, near = self._anchors[index], slice(starts[index], ends[index])
+            distances, norms = np.abs(points[near] - anchor.point) + radii[near], anchor.norms
             margins = (1 - anchor.kappa * distances).clip(0)
             if len(norms) > 1 and part == WHOLE:
                 norm = margins * norms[WHOLE] + distances * norms[EQUATIONS] * self._norm_E * norms[UNKNOWNS]
             else:
                 norm = norms[part % len(norms)]
-            np.maximum(best, margins / np.maximum(norm, 1e-300), out=best)
-        return best
+            best[near] = np.maximum(best[near], margins / np.maximum(norm, 1e-300))
+        return best[np.argsort(order)]
 
     def uncovered(self, points: Array) -> Array:
         """The points of the upper half-plane that the latest anchor does not cover."""

@@ -45,10 +45,11 @@ def certify(reference: Reference, model: DenseModel, proof: Proof | None = None)
     warnings: list[str] = []
     copies = functools.cache(lambda seed: Response(run, _rounded_copy(model, seed)))
     for function in functions:
-        errors, noise = function.by_channel(response), _noise(run, function, response, copies(0))
+        peaks = proof.points if proof is not None and function is reference.h1 else np.zeros(0)
+        errors, noise = function.by_channel(response), _noise(run, function, response, copies(0), peaks)
         if (noise * function.weights).max() > 0.01 * ((errors * function.weights).max() + function.remainder):
             # One draw may be lucky.
-            noise = np.max([_noise(run, function, response, copies(seed)) for seed in range(4)], axis=0)
+            noise = np.max([_noise(run, function, response, copies(seed), peaks) for seed in range(4)], axis=0)
         remainders = function.remainders + (noise if run.tolerance.per_channel else noise.max())
         bounds, tolerances = errors + remainders, run.tolerance.at(function.sizes)
         own_bounds = errors + function.channels.remainders + noise
@@ -95,13 +96,17 @@ def _rounded_copy(model: DenseModel, seed: int) -> DenseModel:
     return replace(model, E=shaken(model.E), A=shaken(model.A), B=shaken(model.B, axis=0), C=shaken(model.C))
 
 
-def _noise(run: Run, function: Tabulated, response: Response, copy: Response) -> Array:
+def _noise(run: Run, function: Tabulated, response: Response, copy: Response, peaks: Array) -> Array:
     """An allowance for rounding in anyone's evaluation of the model: a multiple of what a rounded copy changes.
 
     It is infinite where that is no small change, because the reduced pencil is singular to working precision.
+    H1 counts at the `peaks` too, since the reduced model may resonate between the points of the table.
     """
     noise = function.by_channel(response, copy)
     with np.errstate(all="ignore"):
+        if len(peaks):
+            at_peaks = run.engine.agreed(lambda: np.abs(response.h1(peaks) - copy.h1(peaks)).max(axis=0))
+            noise = np.maximum(noise, np.nan_to_num(at_peaks, nan=np.inf, posinf=np.inf))
         change, size = np.abs(response.states - copy.states).max(), np.abs(response.states).max()
     is_lost = run.engine.agreed(lambda: not change <= _NO_LONGER_SMALL * size)
     return np.where(is_lost & (noise > _NO_LONGER_SMALL * function.sizes), np.inf, _NOISE_FACTOR * noise)

@@ -18,6 +18,7 @@ from .band import (
     Unproved,
     channel_gain,
     close_gaps,
+    failures_as_unproved,
     intervals,
     sparse_tail,
     tail_start,
@@ -25,6 +26,7 @@ from .band import (
 from .reference import Reference, refine
 from .run import Run
 from .samples import Sampling, all_sums, spread
+from .solutions import Solutions
 from .tolerance import Tolerance
 
 _LARGEST_DENSE = 1_500  # Unknowns: the eigenvectors then take some seconds.
@@ -34,6 +36,7 @@ _ANCHORS = {True: 20_000, False: 600}  # By whether the user asked for the band,
 _PER_DECADE = 16  # Twice the samples' density: a smooth error then peaks within 2% of the grid's largest.
 _LARGEST_GRID = 3_000  # Each model that is tried is measured on all of it.
 _TOO_COARSE = 0.1  # Of the tolerance: interpolation triples a remainder, and most of the room is then gone.
+_NEGLIGIBLE = 1e-4  # Of the tolerance: such a remainder does not show in the bound's first three digits.
 
 
 def with_band(reference: Reference, asked: Sampling, wanted: Tolerance) -> Reference:
@@ -59,6 +62,11 @@ def with_band(reference: Reference, asked: Sampling, wanted: Tolerance) -> Refer
                 raise
 
 
+def refreshed(reference: Reference) -> Reference:
+    """The same tables, in step with spaces that a failed attempt on the band has grown."""
+    return replace(reference, solutions=Solutions.at_samples(reference.run, reference.solutions.spaces))
+
+
 def with_points(reference: Reference, wanted: Tolerance, grid: Array, samples: Array) -> Reference:
     """With more points on the band's grid, and more samples for H2."""
     old, spaces, cover = reference.run, reference.solutions.spaces, reference.cover
@@ -79,11 +87,12 @@ def _covering(reference: Reference, band: Band, wanted: Tolerance, insists: bool
     run, spaces, n = reference.run, reference.solutions.spaces, reference.run.fom.n
 
     def by(way: Callable[[Reference, Band], tuple[Cover, Array]], share: float) -> Reference:
-        cover, peaks = way(reference, band)
-        grid = run.engine.agreed(functools.partial(_grid, run, cover, peaks))
-        if isinstance(cover.source, Modal):
-            _require_accuracy(reference, grid, cover.source, share)
-        extended = with_points(replace(reference, cover=cover), wanted, grid, grid[:0])
+        with failures_as_unproved(band.low):
+            cover, peaks = way(reference, band)
+            grid = run.engine.agreed(functools.partial(_grid, run, cover, peaks))
+            if isinstance(cover.source, Modal):
+                _require_accuracy(reference, grid, cover.source, share)
+            extended = with_points(replace(reference, cover=cover), wanted, grid, grid[:0])
         if extended.cover and extended.h1.remainder > share * run.tolerance.at(extended.h1.sizes).max():
             _require_accuracy(reference, grid, extended.cover.source, share)
         return extended
@@ -111,7 +120,8 @@ def _by_anchors(reference: Reference, band: Band, budget: int) -> tuple[Cover, A
 def _by_eigenvectors(reference: Reference, band: Band) -> tuple[Cover, Array]:
     run, fom = reference.run, reference.solutions.spaces.fom
     E, A, B, Ct = map(fom.layout.gather, (fom.E.rows().toarray(), fom.A.rows().toarray(), fom.B, fom.Ct))
-    modal = run.engine.agreed(lambda: Modal("the model", E, A, B, Ct.T, fom.D, run.centre))
+    accuracy = _NEGLIGIBLE * least_tolerance(reference)
+    modal = run.engine.agreed(lambda: Modal("the model", E, A, B, Ct.T, fom.D, run.centre, accuracy))
     top, beyond = _top(reference, band, modal.tail)
     poles = modal.poles()
     return Cover(band, modal, top, fom.D, beyond), poles.imag[np.abs(poles.real - band.shift) < poles.imag]

@@ -10,17 +10,18 @@ import numpy as np
 
 from ..engine import Array
 from ..system import DenseModel, PerFunction
-from .band import Proof, Unproved, prove
+from .band import TRUNCATION, Proof, Unproved, prove
 from .between import Found, h1_between, h2_between
 from .bound import Certificate, certify
-from .coverage import least_tolerance, with_band, with_points
+from .coverage import least_tolerance, refreshed, with_band, with_points
 from .reference import Reference
 from .response import Response
-from .run import Progress
+from .run import Progress, Run
 from .samples import Sampling
 from .tolerance import Tolerance
 
 _CLEARLY_ABOVE = 1.2  # Times the largest error on the grid: such a peak lies between its points.
+_CLEARLY_UNSURE = 5.0  # Times what the grid and the tail explain: the Krylov spaces then miss something there.
 _ADDED = 200  # Points of the grid, a round.
 
 
@@ -40,7 +41,7 @@ class Coverage:
         try:
             covering = with_band(reference, asked, wanted) if asked.wants_band(by_default) else reference
         except Unproved as failure:
-            return cls(reference, reference, asked, wanted, failure)
+            return cls(refreshed(reference), reference, asked, wanted, failure)
         return cls(covering, reference, asked, wanted)
 
     def deliver(self, model: DenseModel) -> tuple[Certificate, Callable[[], Coverage] | None]:
@@ -57,6 +58,8 @@ class Coverage:
         h1 = Found() if proof else h1_between(reference, model, self.asked.shift or 0.0)
         h2 = Found() if reference.h2 is None else h2_between(reference, model, reference.h2)
         certificate = certify(reference, model, proof)
+        if proof and math.inf in certificate.bound.values():
+            failure, proof = _singular(run, model), None
         samples = h2.missed if (certificate.bound.h2 or 0.0) <= (certificate.tolerance.h2 or 0.0) else h2.missed[:0]
         certificate = replace(
             certificate,
@@ -71,9 +74,12 @@ class Coverage:
         return certificate, lambda: replace(self, reference=with_points(reference, self.wanted, grid, samples))
 
     def _missed(self, proof: Proof, on_grid: float, tolerance: float) -> Array:
-        limit = 0.98 * tolerance - proof.remainders.max() if on_grid <= tolerance else _CLEARLY_ABOVE * on_grid
-        worst = np.argsort(-proof.peaks, kind="stable")[:_ADDED]
-        return proof.frequencies[worst[proof.peaks[worst] > max(limit, 1.001 * on_grid)]]
+        """The frequencies at which the error, or the doubt about it, is larger than the grid shows."""
+        bounds, known = proof.peaks + proof.doubts, proof.lebesgue * self.reference.h1.remainder + TRUNCATION * tolerance
+        limit = 0.98 * tolerance if on_grid <= tolerance else _CLEARLY_ABOVE * on_grid
+        is_new = (proof.peaks > 1.001 * on_grid) | (proof.doubts > _CLEARLY_UNSURE * known)
+        missed = np.flatnonzero(is_new & (bounds > limit))
+        return proof.points.imag[missed[np.argsort(-bounds[missed], kind="stable")[:_ADDED]]]
 
     def _with_caveats(self, certificate: Certificate, failure: Unproved | None, found: dict[str, Found]) -> Certificate:
         warnings, band = list(certificate.warnings), certificate.band
@@ -90,3 +96,10 @@ class Coverage:
                 excess = f"the error of {name.upper()} reaches {one.error:.2e}, which is above the tolerance"
                 warnings.append(f"between the samples, {excess}; {remedy}")
         return replace(certificate, warnings=tuple(warnings))
+
+
+def _singular(run: Run, model: DenseModel) -> Unproved:
+    """At the sample where the model's states are largest."""
+    with np.errstate(all="ignore"):
+        worst = run.engine.agreed(lambda: np.abs(Response(run, model).states).max(axis=(0, 2)).argmax())
+    return Unproved(abs(run.samples[worst].imag), "the reduced model is singular to working precision")

@@ -35,7 +35,9 @@ def run_method(run: Run, options: Options) -> Outcome:
     except (PoleError, SolverError) as error:
         if isinstance(error, PoleError) and options.method != "classic":
             raise
-        return replace(outcome, warnings=(*outcome.warnings, f"no bound can be proved: {error}"))
+        failure = f"no bound can be proved: {error}"
+        outcome = replace(outcome, warnings=(*outcome.warnings, failure))
+        return _failed(outcome, failure) if options.sampling.cover == "band" else outcome
     with run.engine.phase("certificate"):
         certificate = coverage.deliver(outcome.model)[0]
     if options.method == "classic":
@@ -48,6 +50,9 @@ def run_method(run: Run, options: Options) -> Outcome:
                 f"{total:.2e}. Δ1 and Δ2 bound two auxiliary models; --method certified bounds the delivered one"
             )
             outcome = replace(outcome, warnings=(*outcome.warnings, warning))
-    if certificate.failure:
-        outcome = replace(outcome, converged=False, stop_reason=f"{outcome.stop_reason}; {certificate.failure}")
-    return replace(outcome, certificate=certificate)
+    outcome = replace(outcome, certificate=certificate)
+    return _failed(outcome, certificate.failure) if certificate.failure else outcome
+
+
+def _failed(outcome: Outcome, failure: str) -> Outcome:
+    return replace(outcome, converged=False, stop_reason=f"{outcome.stop_reason}; {failure}")

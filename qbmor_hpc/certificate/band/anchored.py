@@ -4,17 +4,18 @@ from contextlib import closing
 
 import numpy as np
 
-from ..._errors import InputError, PoleError
+from ..._errors import InputError
 from ...engine import Array, Engine
 from ...system import Operators
 from ..beta import SAFETY, SVD_TOLERANCE
 from ..h1 import approximate_h1
 from ..solutions import Solutions
-from ..spaces import Spaces
-from .intervals import Unproved
+from ..spaces import ROUNDING, Spaces
+from .intervals import Unproved, failures_as_unproved
 
 _POINTS_IN_A_GAP = 24  # For the planner to choose anchors from.
 _COLLAPSED = 1e-11  # Of the frequency: anchors that reach no further are at a pole.
+_INVERTIBLE = 0.1  # Rounding times the condition of E. Past it, rounding alone may have kept a pivot from 0.
 
 
 class Anchored:
@@ -52,10 +53,8 @@ def close_gaps(spaces: Spaces, shift: float, low: float, high: float, budget: in
         graded = np.geomspace(
             np.where(starts > 0, starts, ends / 1e3).clip(1e-300), ends.clip(1e-300), _POINTS_IN_A_GAP
         )
-        try:
+        with failures_as_unproved(starts[0]):
             spaces.cover(shift + 1j * np.unique([even, graded]))
-        except PoleError as error:
-            raise Unproved(abs(error.point.imag), "the model has a pole, to working precision", is_pole=True) from None
 
 
 def sparse_tail(engine: Engine, fom: Operators) -> tuple[float, float] | None:
@@ -65,5 +64,7 @@ def sparse_tail(engine: Engine, fom: Operators) -> tuple[float, float] | None:
         with closing(engine.pencil(fom.E, 0.0 * fom.E, 1.0, (ones, ones))) as pencil:
             (inverse,) = pencil.scan([1.0], lambda solver: solver.inverse_norm(SVD_TOLERANCE) / SAFETY)
     except InputError:
+        return None
+    if ROUNDING * fom.E.norm() * inverse > _INVERTIBLE:
         return None
     return channel_gain(fom) * inverse, fom.A.norm() * inverse

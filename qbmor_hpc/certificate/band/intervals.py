@@ -1,11 +1,12 @@
 """Cutting a line into intervals about each of which a transfer function is analytic. Rank-local."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Protocol
 
 import numpy as np
 
-from ..._errors import QbmorError
+from ..._errors import PoleError, QbmorError, SolverError
 from ...engine import Array
 
 DISC = 2.0  # An interval's disc has this many times its half-length as radius.
@@ -22,6 +23,17 @@ class Unproved(QbmorError):
 
     def __str__(self) -> str:
         return f"at ω = {self.frequency:.6g} rad/s, {self.reason}"
+
+
+@contextmanager
+def failures_as_unproved(frequency: float) -> Iterator[None]:
+    """A solver that fails on the band, from `frequency` on, costs its bound and not the run."""
+    try:
+        yield
+    except PoleError as error:
+        raise Unproved(abs(error.point.imag), "the model has a pole, to working precision", is_pole=True) from None
+    except SolverError as error:
+        raise Unproved(frequency, f"or above it, {error}") from None
 
 
 class Source(Protocol):

@@ -1,8 +1,12 @@
 """H1 of a dense model in the coordinates of its eigenvectors, where a point costs as much as there are poles.
 
-With τ = s - s0, any X and W give W G(s) X = I + τ T + Δ0 + τ Δ1. Here T is diagonal, but for one block of the
-eigenvalues that are too close or too ill-conditioned to part. The norms of Δ0 and Δ1 are measured, so that a poor X
-loosens the bounds and does not break them. Rank-local.
+With τ = s - s0, any X and W give W G(s) X = I + τ T + Δ, where Δ = Δ0 + τ Δ1. Here T is diagonal, but for one
+triangular block of the eigenvalues that are too close or too ill-conditioned to part. Δ0 and Δ1 are measured, so that
+a poor X loosens the bounds and does not break them. With x = (I + τ T)⁻¹ W b and y likewise from c X,
+
+    H1 - D - c X x = -yᵀ Δ x + yᵀ Δ (I + τ T + Δ)⁻¹ Δ x.
+
+Rank-local.
 """
 
 from typing import Any
@@ -11,68 +15,56 @@ import numpy as np
 import scipy.linalg as la
 
 from ...engine import Array
-from ..resolvent import ShiftedSchur
 from ..spaces import ROUNDING
+from .block import Block, norm
 from .intervals import Unproved
 
 _WELL_CONDITIONED = 1e4  # An eigenvalue's condition enters the remainder twice.
 _APART = 1e-9  # Of the norm: closer eigenvalues have no vectors of their own.
-_REACH = 0.8  # Of the radius within which one inverse of the block bounds the others.
+_ENTRIES_AT_ONCE = 2**20  # Of the states: some megabytes.
 
 
 class Modal:
-    """A `Source`. `centre` is s0."""
+    """A `Source`. `centre` is s0. A remainder above `accuracy` is worth n² operations to lower it."""
 
-    def __init__(self, name: str, E: Array, A: Array, B: Array, C: Array, D: Array, centre: float) -> None:
-        self.name, self._centre, self._D, G = name, centre, D, centre * E - A
+    def __init__(
+        self, name: str, E: Array, A: Array, B: Array, C: Array, D: Array, centre: float, accuracy: float = 0.0
+    ) -> None:
+        self.name, self._centre, self._D, self._accuracy, G = name, centre, D, accuracy, centre * E - A
         try:
-            self._values, X = _decomposed(np.linalg.solve(G, E))
-            W = np.linalg.inv(G @ X)
+            with np.errstate(all="ignore"):
+                self._values, X, W = _decomposed(G, E)
+                k, projected, moduli = len(self._values), W @ E @ X, (np.abs(W), np.abs(X))
+                self._block = Block(np.triu(projected[k:, k:]))
+                self._misfits = [
+                    np.abs(misfit) + ROUNDING * (moduli[0] @ terms @ moduli[1])
+                    for misfit, terms in (
+                        (W @ G @ X - np.eye(len(X)), centre * np.abs(E) + np.abs(A)),
+                        (projected - la.block_diag(np.diag(self._values), self._block.T), np.abs(E)),
+                    )
+                ]
+                self._errors = [norm(misfit) for misfit in self._misfits]
         except (np.linalg.LinAlgError, ValueError):
             raise Unproved(0.0, f"the pencil of {name} is singular to working precision") from None
-        k, projected = len(self._values), W @ E @ X
-        self._block = projected[k:, k:]
-        self._schur = ShiftedSchur(self._block) if len(self._block) else None
-        moduli, T = (np.abs(W), np.abs(X)), la.block_diag(np.diag(self._values), self._block)
-        self._errors = [
-            _norm(misfit) + ROUNDING * _norm(moduli[0] @ terms @ moduli[1])
-            for misfit, terms in (
-                (W @ G @ X - np.eye(len(X)), centre * np.abs(E) + np.abs(A)),
-                (projected - T, np.abs(E)),
-            )
-        ]
-        self._B, self._C = W @ B, C @ X
-        self._B_terms, self._C_terms = la.norm(moduli[0] @ np.abs(B), axis=0), la.norm(np.abs(C) @ moduli[1], axis=1)
-        self._anchors: list[tuple[complex, float, float, float]] = []
+        self._B, self._Ct = W @ B, (C @ X).T
+        self._B_terms, self._C_terms = moduli[0] @ np.abs(B), np.abs(C) @ moduli[1]
+        self._gain = float(la.norm(self._B_terms, axis=0).max() * la.norm(self._C_terms, axis=1).max())
 
     def poles(self) -> Array:
         with np.errstate(all="ignore"):
-            poles = self._centre - 1 / np.concatenate([self._values, np.linalg.eigvals(self._block)])
+            poles = self._centre - 1 / np.concatenate([self._values, self._block.T.diagonal()])
         return poles[np.isfinite(poles)]
 
     def at(self, points: Array) -> tuple[Array, Array, Array]:
-        tau, k, (p, m) = points - self._centre, len(self._values), self._D.shape
+        count = max(_ENTRIES_AT_ONCE // (self._B.size + self._Ct.size), 1)
         with np.errstate(all="ignore"):
-            gains = 1 / (1 + tau[:, None] * self._values)
-            values = (gains @ (self._C.T[:k, :, None] * self._B[:k, None]).reshape(k, p * m)).reshape(-1, p, m)
-            x, y = (np.abs(gains) ** 2 @ np.abs(side[:k]) ** 2 for side in (self._B, self._C.T))
-            if self._schur is not None:
-                primal, dual = (
-                    self._solve(self._schur, tau, self._B[k:]),
-                    self._solve(self._schur, tau, self._C.T[k:], True),
-                )
-                values += np.einsum("ck,ksa->sca", self._C[:, k:], primal)
-                x, y = x + (np.abs(primal) ** 2).sum(axis=0), y + (np.abs(dual) ** 2).sum(axis=0)
-            x, y, error = np.sqrt(x)[:, None], np.sqrt(y)[..., None], self._error(np.abs(tau))
-            growth = error / (1 - error * self._inverse(tau, 0 * error)).clip(0)
-            terms = self._C_terms[:, None] * x
-            remainders = growth[:, None, None] * x * y + ROUNDING * (terms + y * self._B_terms)
+            parts = [self._at(part - self._centre) for part in np.split(points, range(count, len(points), count))]
+        values, remainders, terms = map(np.concatenate, zip(*parts, strict=True))
         return values + self._D, np.nan_to_num(remainders, nan=np.inf, posinf=np.inf), terms
 
     def largest(self, centres: Array, radii: Array) -> Array:
-        tau = centres - self._centre
         with np.errstate(all="ignore"):
-            least = 1 / self._inverse(tau, radii) - self._error(np.abs(tau) + radii)
+            least = self._least(centres - self._centre, radii)
             return np.where(least > 0, self._gain / least, np.inf)
 
     def is_sharp(self, point: complex) -> bool:
@@ -81,65 +73,52 @@ class Modal:
 
     def tail(self) -> tuple[float, float] | None:
         """A gain and a rate with |H1 - D| ≤ gain / (|s| - rate) past that rate; `None` for a singular E."""
-        values = np.concatenate([np.abs(self._values), la.svdvals(self._block) if len(self._block) else []])
+        values = np.concatenate([np.abs(self._values), la.svdvals(self._block.T) if len(self._block.T) else []])
         least = values.min() - self._errors[1]
         return (self._gain / least, self._centre + (1 + self._errors[0]) / least) if least > self._errors[1] else None
 
-    @property
-    def _gain(self) -> float:
-        return float(self._C_terms.max() * self._B_terms.max())
+    def _at(self, tau: Array) -> tuple[Array, Array, Array]:
+        k, distances = len(self._values), np.abs(tau)
+        gains = 1 / (1 + self._values[:, None] * tau)
+        x, y = (
+            np.concatenate([gains[..., None] * side[:k, None], self._block.solve(tau, side[k:], side is self._Ct)])
+            for side in (self._B, self._Ct)
+        )
+        values, x, y = np.tensordot(self._Ct, x, (0, 0)).transpose(1, 0, 2), np.abs(x), np.abs(y)
+        terms = np.tensordot(self._C_terms, x, 1).transpose(1, 0, 2)
+        rounding = ROUNDING * (terms + np.tensordot(y, self._B_terms, (0, 0)))
+        error, least = self._error(distances)[:, None, None], self._least(tau, 0 * distances)[:, None, None].clip(0)
+        x_lengths, y_lengths = np.linalg.norm(x, axis=0)[:, None], np.linalg.norm(y, axis=0)[..., None]
+        remainders = error * (1 + error / least) * x_lengths * y_lengths
+        # Norms pair the largest entries of x, y and Δ, which in uneven units belong to different modes.
+        if (coarse := remainders.max(axis=(1, 2)) > self._accuracy).any():
+            constant, slope = (np.tensordot(misfit, x[:, coarse], 1) for misfit in self._misfits)
+            moved = constant + distances[coarse, None] * slope
+            first = y[:, coarse].transpose(1, 2, 0) @ moved.transpose(1, 0, 2)
+            remainders[coarse] = first + (error * y_lengths / least)[coarse] * np.linalg.norm(moved, axis=0)[:, None]
+        return values, remainders + rounding, terms
 
     def _error(self, distances: Any) -> Any:
+        """A bound on ‖Δ‖."""
         return self._errors[0] + distances * self._errors[1]
 
-    def _inverse(self, tau: Array, radii: Array) -> Array:
-        """A bound on ‖(I + τ T)⁻¹‖ over each disc."""
+    def _least(self, tau: Array, radii: Array) -> Array:
+        """A lower bound on the singular values of I + τ T + Δ over each disc."""
+        errors = self._error(np.abs(tau) + radii)
         gaps = np.abs(1 + tau[:, None] * self._values) - radii[:, None] * np.abs(self._values)
-        bounds = 1 / gaps.min(axis=1, initial=np.inf).clip(0)
-        return np.maximum(bounds, self._block_inverse(tau, radii)) if len(self._block) else bounds
-
-    def _block_inverse(self, tau: Array, radii: Array) -> Array:
-        """With R = (I + τ0 T)⁻¹ and S = R T, the inverse at τ0 + d is (I - d S) (I - d² S²)⁻¹ R."""
-        bounds, pending, known = np.full(len(tau), np.inf), np.arange(len(tau)), list(self._anchors)
-        while len(pending):
-            is_new = not known
-            point, inverse, slope, square = known.pop() if known else self._anchor(tau[pending[0]])
-            reach = np.abs(tau[pending] - point) + radii[pending]
-            near = reach**2 * square < _REACH**2
-            bounds[pending[near]] = (inverse * (1 + reach * slope) / (1 - reach**2 * square))[near]
-            # A disc that is too wide even for an anchor at or near its own centre needs none.
-            hopeless = (radii[pending] ** 2 * square > 1) & (np.abs(tau[pending] - point) ** 2 * square < 0.1)
-            near[0] |= is_new
-            pending = pending[~(near | hopeless)]
-        return bounds
-
-    def _anchor(self, tau: complex) -> tuple[complex, float, float, float]:
-        try:
-            R = np.linalg.inv(np.eye(len(self._block)) + tau * self._block)
-            S = R @ self._block
-            self._anchors.append((tau, _norm(R), _norm(S), _norm(S @ S) + ROUNDING * _norm(np.abs(S) @ np.abs(S))))
-        except (np.linalg.LinAlgError, ValueError):
-            return tau, np.inf, np.inf, np.inf
-        return self._anchors[-1]
-
-    @staticmethod
-    def _solve(schur: ShiftedSchur, tau: Array, block: Array, transpose: bool = False) -> Array:
-        solved = schur.solve(np.repeat(tau, block.shape[1]), np.tile(block, len(tau)), transpose)
-        return solved.reshape(len(block), len(tau), block.shape[1])
+        return np.minimum(gaps.min(axis=1, initial=np.inf), 1 / self._block.inverse(tau, radii, errors)) - errors
 
 
-def _decomposed(K: Array) -> tuple[Array, Array]:
-    """The eigenvalues that can be parted; their vectors, and then an orthonormal basis of the others' subspace."""
-    values, left, right = la.eig(K, left=True)
+def _decomposed(G: Array, E: Array) -> tuple[Array, Array, Array]:
+    """The eigenvalues that can be parted; X, with their vectors and then Schur vectors of the others; and W."""
+    values, left, right = la.eig(K := np.linalg.solve(G, E), left=True)
     overlaps = np.abs(np.einsum("ik,ik->k", left.conj(), right))
     gaps = (np.abs(values[:, None] - values) + np.diag(np.full(len(K), np.inf))).min(axis=1)
-    parted = (overlaps * _WELL_CONDITIONED > 1) & (gaps * overlaps > _APART * _norm(K))
-    others = la.qr(left[:, parted])[0][:, parted.sum() :] if parted.any() else np.eye(len(K), dtype=complex)
-    return values[parted], np.hstack([right[:, parted], others])
-
-
-def _norm(matrix: Array) -> float:
-    """The 2-norm or, for a large matrix, a bound on it."""
-    if len(matrix) <= 64:
-        return float(la.norm(matrix, 2))
-    return float(min(la.norm(matrix), np.sqrt(la.norm(matrix, 1) * la.norm(matrix, np.inf))))
+    parted = (overlaps * _WELL_CONDITIONED > 1) & (gaps * overlaps > _APART * norm(K))
+    k = int(parted.sum())
+    X = np.hstack([right[:, parted], la.qr(left[:, parted])[0][:, k:] if k else np.eye(len(K))]).astype(complex)
+    W = np.linalg.inv(G @ X)
+    if k < len(K):  # Turned before Δ is measured, so that it holds the rounding of the Schur form too.
+        U = la.schur(W[k:] @ E @ X[:, k:], output="complex")[1]
+        X[:, k:], W[k:] = X[:, k:] @ U, U.conj().T @ W[k:]
+    return values[parted], X, W

@@ -35,13 +35,16 @@ class Cover:
 @dataclass(frozen=True, eq=False)
 class Proof:
     """`bounds` is by channel, and `remainders` is its part that is not the error itself. They lack the rounding in
-    evaluating the reduced model, which counts `lebesgue` times. Each interval's weighted error peaks at `peaks`."""
+    evaluating the reduced model, which counts `lebesgue` times. Each interval's weighted error is largest at one of the
+    `points`, and `peaks` has it there. `doubts` has each interval's largest weighted remainder.
+    """
 
     bounds: Array
     remainders: Array
     lebesgue: float
-    frequencies: Array
+    points: Array
     peaks: Array
+    doubts: Array
 
 
 def tail_start(tail: tuple[float, float], error: float) -> float:
@@ -69,24 +72,26 @@ def prove(run: Run, cover: Cover, response: Response, weights: Array, tolerance:
         nodes, to_fine, fine = _chebyshev(degree)
         points = (band.shift + 1j * (centres[:, None] + halves[:, None] * nodes)).ravel()
         exact, remainders = (
-            cover.source.at(points)[:2] if is_near else (cover.D, np.full((1, *weights.shape), cover.beyond))
+            cover.source.at(points)[:2] if is_near else (cover.D, np.full(len(points), cover.beyond))
         )
         with np.errstate(all="ignore"):
             errors = (exact - response.h1(points)).reshape(len(centres), degree + 1, weights.size)
             errors = np.nan_to_num(np.abs(real_product(to_fine, errors.transpose(1, 0, 2))), nan=np.inf, posinf=np.inf)
         weighted = (errors * weights.ravel()).max(axis=2)
-        remainder = target + _lebesgue(degree) * remainders.max(axis=0)
-        bounds = errors.max(axis=(0, 1)).reshape(weights.shape) / math.cos(math.pi / 2 / _OVERSAMPLING) + remainder
-        return bounds, remainder, centres + halves * fine[weighted.argmax(axis=0)], weighted.max(axis=0)
+        remainders = target + _lebesgue(degree) * remainders.reshape(len(centres), degree + 1, -1).max(axis=1)
+        bounds = errors.max(axis=0) / math.cos(math.pi / 2 / _OVERSAMPLING) + remainders
+        if not (is_finite := np.isfinite(bounds).all(axis=1)).all():
+            raise Unproved(centres[~is_finite][0], "rounding hides the value of H1")
+        worst = band.shift + 1j * (centres + halves * fine[weighted.argmax(axis=0)])
+        by_channel = (part.max(axis=0).reshape(weights.shape) for part in (bounds, remainders))
+        return *by_channel, worst, weighted.max(axis=0), (remainders * weights.ravel()).max(axis=1)
 
     batches = run.engine.agreed(plan)
-    bounds, remainders, frequencies, peaks = zip(*run.engine.slices(batches).map(measure).gathered(), strict=True)
+    bounds, remainders, *by_interval = zip(*run.engine.slices(batches).map(measure).gathered(), strict=True)
     if band.high is None:
         bounds += (np.abs(cover.D - model.D) + cover.beyond + target,)
     lebesgue = _lebesgue(max(batch[1] for batch in batches))
-    return Proof(
-        np.max(bounds, axis=0), np.max(remainders, axis=0), lebesgue, *map(np.concatenate, (frequencies, peaks))
-    )
+    return Proof(np.max(bounds, axis=0), np.max(remainders, axis=0), lebesgue, *map(np.concatenate, by_interval))
 
 
 def _batches(
