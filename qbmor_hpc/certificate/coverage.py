@@ -24,7 +24,7 @@ from .band import (
     tail_start,
 )
 from .reference import Reference, refine
-from .run import Run
+from .run import Record, Run
 from .samples import Sampling, all_sums, spread
 from .solutions import Solutions
 from .tolerance import Tolerance
@@ -112,7 +112,12 @@ def _covering(reference: Reference, band: Band, wanted: Tolerance, insists: bool
 
 def _by_anchors(reference: Reference, band: Band, budget: int) -> tuple[Cover, Array]:
     run, spaces = reference.run, reference.solutions.spaces
-    top, beyond = _top(reference, band, lambda: sparse_tail(run.engine, spaces.fom))
+
+    def tail() -> tuple[float, float] | None:
+        found = run.remembered("tail", lambda: Record(sparse_tail(run.engine, spaces.fom) or ())).numbers
+        return (found[0], found[1]) if len(found) else None
+
+    top, beyond = _top(reference, band, tail)
     close_gaps(spaces, band.shift, band.low, top, budget)
     return Cover(band, Anchored(reference.solutions, channel_gain(spaces.fom)), top, run.fom.D, beyond), np.zeros(0)
 
@@ -147,11 +152,7 @@ def least_tolerance(reference: Reference) -> float:
 def _grid(run: Run, cover: Cover, peaks: Array) -> Array:
     """Two points in each interval of the full model, its resonances, and enough for a smooth error."""
     band, sizes = cover.band, np.abs(run.samples[run.samples != 0]) if run.samples.any() else np.ones(1)
-    try:
-        centres, halves, _ = intervals([cover.source], band.shift, band.low, cover.top)
-    except Unproved as failure:
-        is_blurred = isinstance(cover.source, Modal) and not cover.source.is_sharp(band.shift + 1j * failure.frequency)
-        raise Unproved(failure.frequency, "rounding hides the model's poles") if is_blurred else failure from None
+    centres, halves, _ = intervals([cover.source], band.shift, band.low, cover.top)
     start, end = (
         max(band.low, min(sizes.min(), cover.top) / 3, 1e-300),
         max(min(cover.top, 100 * sizes.max()), band.low, 1e-300),

@@ -75,7 +75,10 @@ class Coverage:
 
     def _missed(self, proof: Proof, on_grid: float, tolerance: float) -> Array:
         """The frequencies at which the error, or the doubt about it, is larger than the grid shows."""
-        bounds, known = proof.peaks + proof.doubts, proof.lebesgue * self.reference.h1.remainder + TRUNCATION * tolerance
+        bounds, known = (
+            proof.peaks + proof.doubts,
+            proof.lebesgue * self.reference.h1.remainder + TRUNCATION * tolerance,
+        )
         limit = 0.98 * tolerance if on_grid <= tolerance else _CLEARLY_ABOVE * on_grid
         is_new = (proof.peaks > 1.001 * on_grid) | (proof.doubts > _CLEARLY_UNSURE * known)
         missed = np.flatnonzero(is_new & (bounds > limit))

@@ -34,6 +34,9 @@ class Anchored:
         with np.errstate(divide="ignore"):
             return (self._gain or 1.0) / self._solutions.spaces.betas.lower(centres, radii=radii)
 
+    def is_sharp(self, point: complex) -> bool:
+        return True
+
 
 def channel_gain(fom: Operators) -> float:
     """Collective."""

@@ -47,6 +47,9 @@ class Source(Protocol):
     def largest(self, centres: Array, radii: Array) -> Array:
         """A bound on every entry of H1 - D over each disc; infinite where the disc may hold a pole."""
 
+    def is_sharp(self, point: complex) -> bool:
+        """Whether the lack of a bound at the point is the model's doing, and not that of rounding in this source."""
+
 
 def intervals(sources: Sequence[Source], shift: float, low: float, high: float) -> tuple[Array, Array, Array]:
     """The centres and half-lengths, in order, and the sum of the sources' bounds over each disc."""
@@ -70,4 +73,6 @@ def _require_regular(sources: Sequence[Source], shift: float, frequencies: Array
     for source in sources:
         radii = np.where(frequencies < farthest, 0.0, DISC * _NARROWEST * frequencies)
         if (lost := ~np.isfinite(source.largest(shift + 1j * frequencies, radii))).any():
-            raise Unproved(frequencies[lost].min(), f"{source.name} has a pole, to working precision", is_pole=True)
+            if source.is_sharp(shift + 1j * (frequency := frequencies[lost].min())):
+                raise Unproved(frequency, f"{source.name} has a pole, to working precision", is_pole=True)
+            raise Unproved(frequency, f"rounding hides the poles of {source.name}")

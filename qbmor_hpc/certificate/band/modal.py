@@ -21,6 +21,7 @@ from .intervals import Unproved
 
 _WELL_CONDITIONED = 1e4  # An eigenvalue's condition enters the remainder twice.
 _APART = 1e-9  # Of the norm: closer eigenvalues have no vectors of their own.
+_SHARP = 1e-6  # A smaller ‖Δ‖ hides only a pole whose damping ratio is about that small.
 _ENTRIES_AT_ONCE = 2**20  # Of the states: some megabytes.
 
 
@@ -68,8 +69,7 @@ class Modal:
             return np.where(least > 0, self._gain / least, np.inf)
 
     def is_sharp(self, point: complex) -> bool:
-        """Whether the lack of a bound at the point is the model's doing, and not that of rounding here."""
-        return self._error(abs(point - self._centre)) < 1e-6
+        return self._error(abs(point - self._centre)) < _SHARP
 
     def tail(self) -> tuple[float, float] | None:
         """A gain and a rate with |H1 - D| ≤ gain / (|s| - rate) past that rate; `None` for a singular E."""

@@ -17,6 +17,7 @@ from .modal import Modal
 
 _RHO = DISC + math.sqrt(DISC**2 - 1)  # Of the Bernstein ellipse whose major half-axis is the disc's radius.
 TRUNCATION = 2e-3  # Of the tolerance: for the interpolation, and again for each model past the last interval.
+_BY_POLES = 0.1  # Of the truncation: a sum over the reduced poles that is this accurate saves the solves.
 _OVERSAMPLING = 16  # A polynomial's maximum is within 0.5% of that at so many points a degree.
 _NODES_AT_ONCE = 2**19  # Times the order and the channels: some megabytes of states.
 
@@ -55,9 +56,10 @@ def tail_start(tail: tuple[float, float], error: float) -> float:
 def prove(run: Run, cover: Cover, response: Response, weights: Array, tolerance: float) -> Proof:
     """`tolerance` is the least of any channel."""
     model, band, target = response.model, cover.band, TRUNCATION * tolerance
+    matrices, accuracy = (model.E, model.A, model.B, model.C, model.D), _BY_POLES * target
+    reduced = run.engine.agreed(lambda: Modal("the reduced model", *matrices, run.centre, accuracy))
 
     def plan() -> list[tuple[bool, int, Array, Array]]:
-        reduced = Modal("the reduced model", model.E, model.A, model.B, model.C, model.D, run.centre)
         pieces = [(True, intervals([cover.source, reduced], band.shift, band.low, cover.top))]
         if band.high is None:
             if (tail := reduced.tail()) is None:
@@ -71,11 +73,12 @@ def prove(run: Run, cover: Cover, response: Response, weights: Array, tolerance:
         is_near, degree, centres, halves = batch
         nodes, to_fine, fine = _chebyshev(degree)
         points = (band.shift + 1j * (centres[:, None] + halves[:, None] * nodes)).ravel()
-        exact, remainders = (
-            cover.source.at(points)[:2] if is_near else (cover.D, np.full(len(points), cover.beyond))
-        )
+        exact, remainders = cover.source.at(points)[:2] if is_near else (cover.D, np.array(cover.beyond))
+        ours, doubts, _ = reduced.at(points)
         with np.errstate(all="ignore"):
-            errors = (exact - response.h1(points)).reshape(len(centres), degree + 1, weights.size)
+            if (unsure := doubts.max(axis=(1, 2)) > accuracy).any():
+                ours[unsure], doubts[unsure] = response.h1(points[unsure]), 0.0
+            errors, remainders = (exact - ours).reshape(len(centres), degree + 1, weights.size), remainders + doubts
             errors = np.nan_to_num(np.abs(real_product(to_fine, errors.transpose(1, 0, 2))), nan=np.inf, posinf=np.inf)
         weighted = (errors * weights.ravel()).max(axis=2)
         remainders = target + _lebesgue(degree) * remainders.reshape(len(centres), degree + 1, -1).max(axis=1)
