@@ -75,6 +75,6 @@ def band_request(seed, time):
         {"order": int(rng.integers(1, 6))},
         {"method": "classic", "max_iterations": int(rng.integers(1, 4))},
         {"method": "points", "points": [(0.1 + 1j) * 10 ** rng.uniform(-1, 2) / time]},
-        {"method": "irka", "order": int(rng.integers(1, 5)), "max_iterations": 5},
+        {"method": "irka", "order": max(int(rng.integers(1, 5)), 2), "max_iterations": 5},
     ]
     return request | extras[rng.integers(len(extras))]

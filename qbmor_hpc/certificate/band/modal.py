@@ -111,12 +111,15 @@ class Modal:
 
 def _decomposed(G: Array, E: Array) -> tuple[Array, Array, Array]:
     """The eigenvalues that can be parted; X, with their vectors and then Schur vectors of the others; and W."""
-    values, left, right = la.eig(K := np.linalg.solve(G, E), left=True)
+    # In uneven units, every eigenvalue would look ill-conditioned.
+    K, (units, _) = la.matrix_balance(np.linalg.solve(G, E), permute=False, separate=True)
+    values, left, right = la.eig(K, left=True)
     overlaps = np.abs(np.einsum("ik,ik->k", left.conj(), right))
     gaps = (np.abs(values[:, None] - values) + np.diag(np.full(len(K), np.inf))).min(axis=1)
     parted = (overlaps * _WELL_CONDITIONED > 1) & (gaps * overlaps > _APART * norm(K))
     k = int(parted.sum())
     X = np.hstack([right[:, parted], la.qr(left[:, parted])[0][:, k:] if k else np.eye(len(K))]).astype(complex)
+    X *= units[:, None]
     W = np.linalg.inv(G @ X)
     if k < len(K):  # Turned before Δ is measured, so that it holds the rounding of the Schur form too.
         U = la.schur(W[k:] @ E @ X[:, k:], output="complex")[1]
