@@ -113,13 +113,25 @@ def test_a_band_that_was_not_insisted_on_gives_way_to_the_samples(source, model,
     assert any("covers the samples only" in warning and cause in warning for warning in report.warnings)
 
 
-def test_a_run_that_spends_its_anchors_on_the_band_still_delivers(monkeypatch):
+@pytest.mark.parametrize(
+    ("limit", "reason"),
+    [(("_ANCHORS", {True: 1}), "β needs more than 1 further anchors"), (("_TOO_COARSE", 0.0), "rounding leaves H1")],
+)
+def test_a_run_that_gives_up_on_the_band_half_way_still_delivers(monkeypatch, limit, reason):
     monkeypatch.setattr(coverage, "_LARGEST_DENSE", 0)
-    monkeypatch.setitem(coverage._ANCHORS, True, 8)
+    monkeypatch.setattr(coverage, *limit)
     request = {"band": (0.1, 30), "samples": 2, "shift": 0.0, "cover": "band", "rtol": 0.1}
-    report = qb.reduce(qb.QBSystem(**en.masses(40)), **request).report
-    assert not report.converged and report.bound is None
-    assert re.search(r"at ω = \S+ rad/s, β needs more than 8 further anchors", report.stop_reason)
+    report = qb.reduce(qb.QBSystem(**en.masses(30, damping=5.0)), **request).report
+    assert not report.converged and report.bound is None and report.between.h1 > 0
+    assert re.search(rf"at ω = \S+ rad/s, {reason}", report.stop_reason)
+
+
+def test_classic_does_not_pass_without_the_band_that_was_asked_for():
+    """Its own points miss the pole at 0, but the sum of a sample and its conjugate is on it."""
+    fom = qb.QBSystem(**modes(0.0, -1.0, -10.0), Qijk=en.squares(3, -1))
+    request = {"method": "classic", "band": (1, 10), "samples": 3, "shift": 0.0}
+    samples, band = (qb.reduce(fom, cover=cover, **request).report for cover in ("samples", "band"))
+    assert samples.converged and not band.converged and "no bound can be proved" in band.stop_reason
 
 
 def test_a_singular_e_is_covered_on_a_finite_band(source):

@@ -9,8 +9,18 @@ from scipy.interpolate import BarycentricInterpolator
 
 import qbmor_hpc as qb
 from qbmor_hpc.api.load import operators_of
-from qbmor_hpc.certificate import NoJournal, Response, Run, Tolerance
-from qbmor_hpc.certificate.band import TRUNCATION, Cover, Modal, Unproved, modal, prove, sparse_tail
+from qbmor_hpc.certificate import NoJournal, Response, Run, Tolerance, build_reference
+from qbmor_hpc.certificate.band import (
+    TRUNCATION,
+    Anchored,
+    Cover,
+    Modal,
+    Unproved,
+    channel_gain,
+    modal,
+    prove,
+    sparse_tail,
+)
 from qbmor_hpc.system import Band, DenseModel
 
 ONE, ZERO = np.ones((1, 1)), np.zeros((1, 1))
@@ -128,6 +138,22 @@ def test_the_modal_form_keeps_its_promises_with_poor_eigenvectors_too(monkeypatc
         )
         finite += list(np.isfinite(sizes) & np.isfinite(remainders).all(axis=(1, 2)))
     assert np.mean(finite) > 0.5
+
+
+def test_no_disc_of_either_source_holds_a_double_pole():
+    A = np.kron(np.eye(2), oscillator(2.0, 0.05)) + 0.1 * np.eye(4, k=2)
+    matrices = {"E": np.eye(4), "A": A, "B": np.ones((4, 1)), "C": np.ones((1, 4))}
+    fom, full, pole = operators_of(qb.QBSystem(**matrices)), Linear(**matrices), -0.1 + 2j
+    points, wanted = 1j * np.linspace(1, 3, 9), Tolerance(1e-4)
+    with fom.open_engine() as engine:
+        run = Run(fom, engine, engine.pencil(fom.E, fom.A, 1.0), points, wanted, NoJournal(), lambda progress: None)
+        solutions = build_reference(run, wanted).solutions
+        anchored = Anchored(solutions, channel_gain(solutions.spaces.fom))
+        for source in (anchored, Modal("it", *matrices.values(), ZERO, 1.0)):
+            assert np.isinf(source.largest(points, 1.001 * np.abs(pole - points))).all()
+            sizes = source.largest(points, 0.02 * np.abs(pole - points))
+            for s, size in zip(0.98 * points + 0.02 * pole, sizes, strict=True):
+                assert abs(full.exactly(s)[0, 0]) <= size < np.inf
 
 
 def test_both_tails_hold_past_a_fast_resonance():
