@@ -59,12 +59,6 @@ def test_lightly_damped_models_meet_the_tolerance_on_the_band_with_no_flag(model
     assert report.stable and (report.band.low, report.band.shift) == (0, 0)
 
 
-def test_a_circuit_in_uneven_units_needs_no_anchors_for_its_band():
-    fom = qb.QBSystem(**en.rlc_line(20, 0.01))
-    band, samples = (qb.reduce(fom, cover=cover, order=2).report for cover in ("band", "samples"))
-    assert band.covers == "band" and band.counts["svds"] == samples.counts["svds"]
-
-
 @pytest.mark.parametrize("band", [(0.1, 100), (0, np.inf)])
 def test_a_large_model_keeps_a_resonance_that_no_sample_sees(band):
     report = certified(hidden(), large(hidden()), band=band, samples=4, cover="band", rtol=1e-3)
@@ -188,8 +182,9 @@ def test_resuming_a_band_repeats_no_factorisation(source, tmp_path):
 
 def figures():
     """Of a model that takes its eigenvectors, and of one that takes anchors."""
-    models = en.masses(6), large(modes(oscillator(2.0, 0.1), -0.3, -4.0, -5.0, -30.0))
-    reports = (qb.reduce(qb.QBSystem(**model), rtol=0.02, band=(0, np.inf), cover="band").report for model in models)
+    cases = (en.masses(6), np.inf), (large(modes(oscillator(2.0, 0.3), -0.3, -4.0, -5.0, -30.0)), 10)
+    request = {"rtol": 0.02, "samples": 3, "cover": "band"}
+    reports = (qb.reduce(qb.QBSystem(**model), band=(0.5, high), **request).report for model, high in cases)
     return [(report.order, report.bound.h1) for report in reports]
 
 

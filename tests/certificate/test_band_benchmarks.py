@@ -1,5 +1,7 @@
 """SLICOT's lightly damped models, against a dense sweep and against balanced truncation."""
 
+import os
+
 import numpy as np
 import pytest
 import scipy.io
@@ -7,6 +9,8 @@ import scipy.linalg as la
 from band_truth import Linear, band_error
 
 import qbmor_hpc as qb
+
+LONG = pytest.mark.skipif("QBMOR_DRAWS" not in os.environ, reason="only in the long version, with QBMOR_DRAWS")
 
 
 def balanced_truncation_order(full, tolerance):
@@ -25,9 +29,8 @@ def balanced_truncation_order(full, tolerance):
     return len(A)
 
 
-@pytest.mark.parametrize(
-    ("name", "high"), [("building", 1000), ("building", None), ("CDplayer", 1000), ("CDplayer", None), ("iss", None)]
-)
+@pytest.mark.parametrize("high", [1000, None])
+@pytest.mark.parametrize("name", ["building", "CDplayer", pytest.param("iss", marks=LONG)])
 def test_the_bound_is_tight_and_the_model_small_and_stable(data, name, high):
     path, low = data / "slicot" / f"{name}.mat", 0.1 if high else 0
     rom, matrices = qb.reduce(qb.load(path), rtol=1e-3, band=(low, high or np.inf)), scipy.io.loadmat(path)

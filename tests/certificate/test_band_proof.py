@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from band_systems import oscillator, resonant_matrices
 from band_truth import Linear, band_error
+from engineering import rlc_line
 from numpy.polynomial import Chebyshev
 from scipy.interpolate import BarycentricInterpolator
 
@@ -138,6 +139,12 @@ def test_the_modal_form_keeps_its_promises_with_poor_eigenvectors_too(monkeypatc
         )
         finite += list(np.isfinite(sizes) & np.isfinite(remainders).all(axis=(1, 2)))
     assert np.mean(finite) > 0.5
+
+
+def test_the_modal_remainder_of_a_circuit_is_not_set_by_its_units():
+    matrices = [part.toarray() if hasattr(part, "toarray") else part for part in rlc_line(40, 0.01).values()]
+    values, remainders, _ = Modal("it", *matrices, ZERO, 1e10).at(1j * np.linspace(0, 1e11, 500))
+    assert remainders.max() < 1e-7 * np.abs(values).max()
 
 
 def test_no_disc_of_either_source_holds_a_double_pole():
