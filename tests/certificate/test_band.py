@@ -181,10 +181,12 @@ def test_resuming_a_band_repeats_no_factorisation(source, tmp_path):
 
 
 def figures():
-    """Of a model that takes its eigenvectors, and of one that takes anchors."""
-    cases = (en.masses(6), np.inf), (large(modes(oscillator(2.0, 0.3), -0.3, -4.0, -5.0, -30.0)), 10)
-    request = {"rtol": 0.02, "samples": 3, "cover": "band"}
-    reports = (qb.reduce(qb.QBSystem(**model), band=(0.5, high), **request).report for model, high in cases)
+    """By eigenvectors, and by anchors."""
+    request, reports = {"rtol": 0.02, "samples": 3, "cover": "band"}, []
+    for largest, model, high in ((100, en.masses(6), np.inf), (0, modes(oscillator(2.0, 0.3), -0.3, -4.0, -5.0), 10)):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(coverage, "_LARGEST_DENSE", largest)
+            reports.append(qb.reduce(qb.QBSystem(**model), band=(0.5, high), **request).report)
     return [(report.order, report.bound.h1) for report in reports]
 
 
