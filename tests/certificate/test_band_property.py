@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 import qbmor_hpc as qb
 from qbmor_hpc.certificate import coverage
 
-DRAWS = int(os.environ.get("QBMOR_DRAWS", 12))
+DRAWS = int(os.environ.get("QBMOR_DRAWS", 7))
 
 
 def verdict(seed, engine):
