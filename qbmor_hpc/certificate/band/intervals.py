@@ -1,11 +1,12 @@
 """Cutting a line into intervals about each of which a transfer function is analytic. Rank-local."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Protocol
 
 import numpy as np
 
-from ..._errors import QbmorError
+from ..._errors import PoleError, QbmorError, SolverError
 from ...engine import Array
 
 DISC = 2.0  # An interval's disc has this many times its half-length as radius.
@@ -24,6 +25,17 @@ class Unproved(QbmorError):
         return f"at ω = {self.frequency:.6g} rad/s, {self.reason}"
 
 
+@contextmanager
+def failures_as_unproved(frequency: float) -> Iterator[None]:
+    """A solver that fails on the band, from `frequency` on, costs its bound and not the run."""
+    try:
+        yield
+    except PoleError as error:
+        raise Unproved(abs(error.point.imag), "the model has a pole, to working precision", is_pole=True) from None
+    except SolverError as error:
+        raise Unproved(frequency, f"or above it, {error}") from None
+
+
 class Source(Protocol):
     """A model's H1, anywhere."""
 
@@ -34,6 +46,9 @@ class Source(Protocol):
 
     def largest(self, centres: Array, radii: Array) -> Array:
         """A bound on every entry of H1 - D over each disc; infinite where the disc may hold a pole."""
+
+    def is_sharp(self, point: complex) -> bool:
+        """Whether the lack of a bound at the point is the model's doing, and not that of rounding in this source."""
 
 
 def intervals(sources: Sequence[Source], shift: float, low: float, high: float) -> tuple[Array, Array, Array]:
@@ -58,4 +73,6 @@ def _require_regular(sources: Sequence[Source], shift: float, frequencies: Array
     for source in sources:
         radii = np.where(frequencies < farthest, 0.0, DISC * _NARROWEST * frequencies)
         if (lost := ~np.isfinite(source.largest(shift + 1j * frequencies, radii))).any():
-            raise Unproved(frequencies[lost].min(), f"{source.name} has a pole, to working precision", is_pole=True)
+            if source.is_sharp(shift + 1j * (frequency := frequencies[lost].min())):
+                raise Unproved(frequency, f"{source.name} has a pole, to working precision", is_pole=True)
+            raise Unproved(frequency, f"rounding hides the poles of {source.name}")
