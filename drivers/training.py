@@ -71,6 +71,7 @@ def pod(fom: qb.QBSystem, ranges: Any, t_end: float, judge: Judge) -> tuple[int 
     states = qb.QBSystem._of(replace(operators, Ct=np.eye(n), D=np.zeros((n, fom.n_inputs)), y0=np.zeros(n)))
     inputs = unseen_inputs(ranges, t_end, 24, seed=2)
     snapshots = np.vstack([qb.simulate(states, u, t_end, rtol=LIKE_ACCURACY)[1] for u in inputs]).T
+    snapshots *= (operators.E.column_sums() > 0)[:, None]  # A flow's pressure drops out of the projection.
     bases = [_components(snapshots, sizes) for sizes in dict.fromkeys([(n,), operators.fields or (n,)])]
     seconds, orders = time.perf_counter() - began, []
     for V in bases:

@@ -56,7 +56,7 @@ def respond(model: DenseModel, drives: Sequence[Drive], rtol: float, ceiling: fl
 
 def _states(model: DenseModel, drives: Sequence[Drive], rtol: float, ceiling: float) -> list[Array]:
     problem = DenseProblem(model)
-    if problem.singular or rtol < _TIGHT:
+    if rtol < _TIGHT:
         return [_alone(model, drive, rtol) for drive in drives]
     t_end = drives[0].edges[-1]
     scales = expected_size(problem, (1 + 2j) / t_end, np.array([drive.sizes for drive in drives]).T).max(axis=0)
@@ -73,7 +73,7 @@ def _states(model: DenseModel, drives: Sequence[Drive], rtol: float, ceiling: fl
 
 
 def _alone(model: DenseModel, drive: Drive, rtol: float) -> Array:
-    """The integrators for single runs have higher orders, and meet algebraic equations anew after each jump."""
+    """By the integrators for single runs, which have higher orders."""
     count = len(drive.times)
     while count:
         try:

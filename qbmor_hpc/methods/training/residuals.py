@@ -8,7 +8,7 @@ import scipy.linalg as la
 
 from ...certificate import Run
 from ...engine import Array
-from ...system import DenseModel, is_linear
+from ...system import DenseModel, Operators, is_linear
 from ...transient import Trajectory
 from ..certified import Projection
 
@@ -24,7 +24,10 @@ def corrections(
     """About `count` principal components of G(s)⁻¹ residual(t) over the shifts, field by field where it has fields."""
     fom, rows = run.fom, run.pencil.rows[:, None]
     residuals, spans = _residuals(run, parent, trajectories)
-    leading = _principal(run, rows * residuals * np.sqrt(spans), round(_SOLVES_A_VECTOR * count)) / rows
+    # What the multipliers take up may be most of a residual, and only a solve removes it.
+    multipliers = _multipliers(fom)
+    solves = len(spans) if fom.layout.any(multipliers) else round(_SOLVES_A_VECTOR * count)
+    leading = _principal(run, rows * residuals * np.sqrt(spans), solves) / rows
     if not leading.shape[1]:
         return leading
     # The shifts are real, so a complex column serves for two.
@@ -33,17 +36,30 @@ def corrections(
     solutions = [
         np.hstack([x.real, x.imag]) / columns for x, _ in run.pencil.solve_each((s, pairs, None) for s in shifts)
     ]
-    if parent.fields is None:
-        # A multiplier, such as a pressure, goes along with the field that it constrains, and has no say.
-        counted = [(fom.E.column_sums() > 0) | (fom.A.rows().diagonal(fom.layout.start) != 0)]
-    else:
-        counted = [fom.field_of_rows == field for field in range(len(fom.fields))]
+    # A multiplier goes along with the field that it constrains, and has no say.
+    fields = [True] if parent.fields is None else [fom.field_of_rows == field for field in range(len(fom.fields))]
+    counted = [mask for field in fields if fom.layout.any(mask := field & ~multipliers)]
     found = []
     for mask in (one[:, None] for one in counted):
         errors = np.hstack([x / max(fom.layout.norms(mask * x).max(), 1e-300) for x in solutions])
         errors = errors if parent.fields is None else mask * errors
         found.append(_principal(run, errors, -(-count // len(counted)), mask))
-    return columns * np.hstack(found)
+    return columns * np.hstack(found) * (parent.is_weighted | ~_idle(fom, multipliers))[:, None]
+
+
+def _multipliers(fom: Operators) -> Array:
+    """The algebraic unknowns that their own equations do not hold, such as a pressure."""
+    return (fom.E.column_sums() == 0) & (fom.A.rows().diagonal(fom.layout.start) == 0)
+
+
+def _idle(fom: Operators, multipliers: Array) -> Array:
+    """Those that drop out of a one-sided model: nothing else reads them, and their column of A is like their row."""
+    probes = np.column_stack([fom.layout.noise(seed) for seed in (1, 2)])
+    row, column = fom.A @ probes, fom.A.times(probes, transpose=True)
+    is_mirrored = np.isclose(row[:, 0] * column[:, 1], row[:, 1] * column[:, 0], rtol=_NOISE, atol=0)
+    others = [fom.Q.envelope(), *filter(None, fom.N)]
+    is_used = sum(one.column_sums() + one.row_sums() for one in others) + np.abs(np.hstack([fom.B, fom.Ct])).sum(axis=1)
+    return multipliers & is_mirrored & (is_used + fom.E.row_sums() == 0)
 
 
 def instant_errors(run: Run, parent: Projection, trajectories: Sequence[Trajectory], shift: float) -> Array:

@@ -25,12 +25,13 @@ class Drive:
     """The cells lie between the `edges`, and a response is recorded at the end of each, before any jump there.
 
     `polynomials` is at [cell, power, input], in the share of the cell, and has the constant input too.
-    `sizes` is as in a `Schedule`.
+    `begins_anew` marks the first cell, and those after a jump. `sizes` is as in a `Schedule`.
     """
 
     signals: tuple[Signal, ...]
     edges: Array
     polynomials: Array
+    begins_anew: Array
     sizes: Array
 
     @classmethod
@@ -45,7 +46,7 @@ class Drive:
         for signal in signals:
             edges = _refined(signal, edges)
         parts = [_fitted(signal, edges) for signal in signals] + [np.eye(5)[[0] * (len(edges) - 1)]] * constant_input
-        return cls(tuple(signals), edges, np.stack(parts, axis=2), schedule.sizes)
+        return cls(tuple(signals), edges, np.stack(parts, axis=2), np.isin(edges[:-1], jumps), schedule.sizes)
 
     @property
     def times(self) -> Array:

@@ -57,6 +57,10 @@ class DenseProblem:
             f += (columns[self._left] * columns[self._right]).T @ self._half.T
         return f
 
+    def masses(self, x: Array) -> Array:
+        """`mass` for each row of x."""
+        return x @ self.E.T if self.singular else x
+
     def input_effects(self, x: Array, u: Array) -> Array:
         """The terms of `values` that hold an input."""
         f = u @ self.B.T

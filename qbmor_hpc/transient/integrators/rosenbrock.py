@@ -34,6 +34,7 @@ _POWERS = np.arange(5)
 _STATE_SLACK = 10.0  # Most of a step's error is in fast modes that no output sees, and that the next step damps.
 _SMALL_OUTPUT = 1e-2  # An output is resolved as if it saw at least this share of the state's expected size.
 _STEPS_A_CELL, _SPARE_STEPS = 20, 10_000  # Well above what a model that stays bounded takes.
+_SETTLING_STEPS = 3.9  # In a cell after a jump: each acts as a step of Newton's method for the algebraic equations.
 _SHORTEST = 1e-15  # Of a cell, for a step.
 
 
@@ -42,8 +43,9 @@ def integrate_together(
 ) -> list[Array]:
     """Each drive's states at [time, state]. They end early where it passes its limit, or cannot be followed.
 
-    E is folded into the `problem`. `scales` are low estimates of the states' sizes. C x is controlled too.
+    `scales` are low estimates of the states' sizes. C x is controlled too, unless algebraic unknowns may jump in it.
     """
+    C = C[:0] if problem.singular else C
     ends = np.cumsum([len(drive.times) for drive in drives])
     starts = np.r_[0, ends[:-1]]
     widths = np.concatenate([np.diff(drive.edges) for drive in drives])
@@ -51,14 +53,16 @@ def integrate_together(
     allowance, active = _STEPS_A_CELL * (ends - starts) + _SPARE_STEPS, np.arange(len(drives))
     cell, done, proposal, x = starts.copy(), np.zeros(len(drives)), widths[starts], states[starts]
     peaks = np.outer(scales, np.r_[1.0, _SMALL_OUTPUT * np.abs(C).max(axis=1)]).clip(1e-300)
-    tolerances = rtol * np.r_[_STATE_SLACK, np.ones(len(C))]
+    tolerances = rtol * np.r_[1.0 if problem.singular else _STATE_SLACK, np.ones(len(C))]
+
+    fewest = np.concatenate([drive.begins_anew for drive in drives]) * problem.singular * _SETTLING_STEPS
 
     def sizes(x: Array) -> Array:
-        return np.hstack([np.abs(x).max(axis=1, keepdims=True), np.abs(x @ C.T)])
+        return np.hstack([np.abs(problem.masses(x)).max(axis=1, keepdims=True), np.abs(x @ C.T)])
 
     while len(active):
         width, left = widths[cell[active]], 1 - done[active]
-        count = np.ceil(left * width / proposal[active] * 0.95)
+        count = np.ceil(left * np.maximum(0.95 * width / proposal[active], fewest[cell[active]]))
         share = left / count
         places = done[active, None] + share[:, None] * _NODES
         cells = polynomials[cell[active]]
@@ -85,12 +89,17 @@ def integrate_together(
 def _step(problem: DenseProblem, x: Array, u: Array, slope: Array, step: Array) -> tuple[Array, Array]:
     """The new states and their errors. `u` is at [stage, run, input], and `slope` is the step times u'."""
     matrices, diagonal = problem.jacobians(x, u[0]), np.arange(x.shape[1])
-    matrices[:, diagonal, diagonal] -= 1 / (_GAMMA * step[:, None])
+    if problem.singular:
+        matrices -= problem.E / (_GAMMA * step[:, None, None])
+    else:
+        matrices[:, diagonal, diagonal] -= 1 / (_GAMMA * step[:, None])
     # LAPACK takes each matrix as it lies in memory, which is transposed.
     factors = [dgetrf(matrix.T, overwrite_a=True)[:2] for matrix in matrices]
     drift, stages = problem.input_effects(x, slope), np.empty((len(_STAGES), *x.shape))
     for index, weights in enumerate(_STAGES):
         change, history = (weights @ stages[:index].reshape(index, x.size)).reshape(2, *x.shape)
-        forces = -(problem.values(x + change, u[index]) + history / step[:, None] + _SLOPES[index] * drift)
+        forces = -(
+            problem.values(x + change, u[index]) + problem.masses(history) / step[:, None] + _SLOPES[index] * drift
+        )
         stages[index] = [dgetrs(*factor, force, 1)[0] for factor, force in zip(factors, forces, strict=True)]
     return x + change + stages[-1], stages[-1]
