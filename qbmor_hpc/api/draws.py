@@ -5,17 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from .._errors import InputError
 from .._limits import require_count, require_memory
 from ..engine import Array, open_engine
 from ..system import DenseModel, QBSystem, copy_for_group
-from ..transient import Drive, InputRanges, Signal, blow_up, dense_outputs, integrate_dense, simulate_full
+from ..transient import Drive, InputRanges, Signal
 from ..validation import Draws, Transient, summarise_draws
 from .load import operators_of
 from .rom import ReducedModel
-from .simulate import _PATIENCE
+from .simulate import outputs_at
 from .transients import centred, side_by_side, with_offset
 
 MAX_DRAWS = 1_000  # Each is a full simulation, and a training tries a few hundred at most.
@@ -59,7 +57,7 @@ def compare_draws(fom: QBSystem | ReducedModel, rom: ReducedModel, request: Draw
 
     def compare(signals: Sequence[Signal]) -> Transient:
         times = times_of(signals)
-        return side_by_side(full, reduced, signals, times, functools.partial(_outputs, signals, times, rtol))
+        return side_by_side(full, reduced, signals, times, functools.partial(outputs_at, signals, times, rtol))
 
     size = 64 * len(inputs) * len(times_of(inputs[0])) * operators.p
     require_memory(size, f"keeping the responses to {request.count:,} draws", "lower --draws, or choose --outputs")
@@ -72,13 +70,3 @@ def compare_draws(fom: QBSystem | ReducedModel, rom: ReducedModel, request: Draw
         responses = groups.gathered(operators.comm.agree(lambda: list(map(compare, groups.share(inputs)))))
     draws = summarise_draws(responses, inputs, request.count, request.tolerance)
     return replace(draws, worst=with_offset(draws.worst, operators.y0))
-
-
-def _outputs(signals: Sequence[Signal], times: Array, rtol: float, model: QBSystem | DenseModel) -> Array:
-    if isinstance(model, DenseModel):
-        y = dense_outputs(model, signals, times, integrate_dense(model, signals, times, rtol, _PATIENCE))
-    else:
-        y = simulate_full(operators_of(model), signals, times, rtol)
-    if not (finite := np.isfinite(y).all(axis=1)).all():
-        raise blow_up(times[finite.argmin()])
-    return y

@@ -117,6 +117,7 @@ def _report(
     comm, certificate, meter = fom.comm, outcome.certificate, engine.meter
     abscissa, stable = comm.on_root(lambda: stability(outcome.model))
     warnings = [*fom.warnings, *outcome.warnings, *(certificate.warnings if certificate else ())]
+    warnings += certificate.shortfalls if certificate and options.goal.binding else ()
     if not stable:
         warnings.append(f"the reduced model is not stable: it has a pole with real part {abscissa:.3g}")
     bound = None if certificate is None else certificate.bound

@@ -2,6 +2,7 @@
 
 import numbers
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +17,7 @@ from .inputs import as_signals
 from .load import operators_of
 from .rom import ReducedModel
 
-_PATIENCE = 100.0  # A run that the user asked for may take far longer than one of a probe's many.
+_PATIENCE = 100.0  # A run that the user asked for may take far longer than one of a training's many.
 
 
 def simulate(
@@ -98,16 +99,23 @@ def response(
     if isinstance(model, DenseModel):
         _require_room(steps, model.order + model.n_outputs + model.n_inputs)
         signals = as_signals(u, model.n_inputs, model.constant_input, Comm(), "--input")
-        with one_thread():
-            y = dense_outputs(model, signals, times, integrate_dense(model, signals, times, rtol, _PATIENCE))
     else:
         fom = operators_of(model)
         _require_room(steps, fom.p + fom.m)
         signals = as_signals(u, fom.m, fom.constant_input, fom.comm, "--input")
-        y = simulate_full(replace(fom, engine=fom.engine.overridden(engine, None)), signals, times, rtol)
+        model = QBSystem._of(replace(fom, engine=fom.engine.overridden(engine, None)))
+    return times, outputs_at(signals, times, rtol, model)
+
+
+def outputs_at(signals: Sequence[Signal], times: Array, rtol: float, model: QBSystem | DenseModel) -> Array:
+    if isinstance(model, DenseModel):
+        with one_thread():
+            y = dense_outputs(model, signals, times, integrate_dense(model, signals, times, rtol, _PATIENCE))
+    else:
+        y = simulate_full(operators_of(model), signals, times, rtol)
     if not np.isfinite(y).all():
         raise blow_up(times[np.isfinite(y).all(axis=1).argmin()])
-    return times, y
+    return y
 
 
 def output_times(t_end: Any, steps: Any) -> Array:

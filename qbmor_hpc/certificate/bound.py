@@ -32,7 +32,8 @@ class Certificate:
     tolerance: PerFunction
     remainder: PerFunction
     is_met: bool
-    warnings: tuple[str, ...]
+    shortfalls: tuple[str, ...]  # Warnings that matter only where H1 and H2 must meet the tolerance.
+    warnings: tuple[str, ...] = ()
     band: Band | None = None
     between: PerFunction | None = None
     failure: str = ""  # Why a bound is missing, if not for a singular reduced pencil.
@@ -70,7 +71,7 @@ def _caveats(run: Run, function: Tabulated, bounds: Array) -> Iterator[str]:
     if function.is_zero and function.name == "H2":
         yield (
             "H2 is zero, so H1 and H2 do not see this nonlinearity, and the model holds for small signals only; "
-            "choose it by a typical input, with --probe U --t-end T"
+            "train it for your inputs, with --input-range LOW HIGH --t-end T"
         )
     weak = (bounds > _WEAK * peaks) & (peaks > function.channels.remainders)
     if weak.any() and bounds.max() <= _WEAK * peaks.max() and not run.tolerance.per_channel:

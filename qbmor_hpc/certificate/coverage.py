@@ -33,10 +33,13 @@ _LARGEST_DENSE = 1_500  # Unknowns: the eigenvectors then take some seconds.
 _FEW_ANCHORS = 25  # A model that took more for its samples is lightly damped, and needs an anchor a resonance.
 _FITS = 2_000  # A proof's fits in the Krylov spaces, by the work of an eigenvalue problem of the same size.
 _ANCHORS = {True: 20_000, False: 600}  # By whether the user asked for the band, or would rather have an answer.
+_ANCHORS_IF_SMALL = 40  # Any more cost as much as the eigenvectors.
 _PER_DECADE = 16  # Twice the samples' density: a smooth error then peaks within 2% of the grid's largest.
 _LARGEST_GRID = 3_000  # Each model that is tried is measured on all of it.
 _TOO_COARSE = 0.1  # Of the tolerance: interpolation triples a remainder, and most of the room is then gone.
 _NEGLIGIBLE = 1e-4  # Of the tolerance: such a remainder does not show in the bound's first three digits.
+
+Way = Callable[[Reference, Band], tuple[Cover, Array]]  # To a cover, and the full model's resonances.
 
 
 def with_band(reference: Reference, asked: Sampling, wanted: Tolerance) -> Reference:
@@ -45,9 +48,10 @@ def with_band(reference: Reference, asked: Sampling, wanted: Tolerance) -> Refer
     sizes = np.abs(samples.imag if samples.imag.any() else samples)
     low, high = asked.band or (0.0, float(sizes.max()))
     band = Band(float(low), None if high == math.inf else float(high), float(asked.shift or 0.0))
+    modal = functools.cache(lambda: _modal(reference))
     while True:
         try:
-            return _covering(reference, band, wanted, asked.cover == "band")
+            return _covering(reference, band, wanted, asked.cover == "band", modal)
         except Unproved as failure:
             if asked.band is None and band.low == 0 < sizes.min() and failure.frequency < sizes.min():
                 band = replace(band, low=float(sizes.min()))
@@ -82,11 +86,13 @@ def with_points(reference: Reference, wanted: Tolerance, grid: Array, samples: A
     return replace(new, units=reference.units, cover=replace(cover, source=source))
 
 
-def _covering(reference: Reference, band: Band, wanted: Tolerance, insists: bool) -> Reference:
+def _covering(
+    reference: Reference, band: Band, wanted: Tolerance, insists: bool, modal: Callable[[], Modal]
+) -> Reference:
     """By the cheaper of the two ways and, unless that meets a pole, by the other."""
     run, spaces, n = reference.run, reference.solutions.spaces, reference.run.fom.n
 
-    def by(way: Callable[[Reference, Band], tuple[Cover, Array]], share: float) -> Reference:
+    def by(way: Way, share: float) -> Reference:
         with failures_as_unproved(band.low):
             cover, peaks = way(reference, band)
             grid = run.engine.agreed(functools.partial(_grid, run, cover, peaks))
@@ -97,17 +103,27 @@ def _covering(reference: Reference, band: Band, wanted: Tolerance, insists: bool
             _require_accuracy(reference, grid, extended.cover.source, share)
         return extended
 
-    first, second = functools.partial(_by_anchors, budget=_ANCHORS[insists]), _by_eigenvectors
-    if n > _LARGEST_DENSE:
-        return by(first, _TOO_COARSE)
-    fits = spaces.primal.X.width**2 * run.fom.m + spaces.dual.X.width**2 * run.fom.p
-    is_dense = len(spaces.betas) > _FEW_ANCHORS or n**3 < _FITS * fits
-    try:
-        return by(second, _TOO_COARSE / 10) if is_dense else by(first, _TOO_COARSE)
-    except Unproved as failure:
-        if failure.is_pole:
-            raise
-    return by(first if is_dense else second, _TOO_COARSE)
+    anchors, eigenvectors = (
+        functools.partial(_by_anchors, budget=_ANCHORS[insists]),
+        functools.partial(_by_eigenvectors, modal=modal),
+    )
+    ways: list[tuple[Way, float]] = [(anchors, _TOO_COARSE)]
+    if n <= _LARGEST_DENSE:
+        ways = [
+            (functools.partial(_by_anchors, budget=_ANCHORS_IF_SMALL), _TOO_COARSE),
+            (eigenvectors, _TOO_COARSE),
+            *ways * insists,
+        ]
+        fits = spaces.primal.X.width**2 * run.fom.m + spaces.dual.X.width**2 * run.fom.p
+        if len(spaces.betas) > _FEW_ANCHORS or n**3 < _FITS * fits:
+            ways.insert(0, (eigenvectors, _TOO_COARSE / 10))
+    for way in ways[:-1]:
+        try:
+            return by(*way)
+        except Unproved as failure:
+            if failure.is_pole:
+                raise
+    return by(*ways[-1])
 
 
 def _by_anchors(reference: Reference, band: Band, budget: int) -> tuple[Cover, Array]:
@@ -122,14 +138,19 @@ def _by_anchors(reference: Reference, band: Band, budget: int) -> tuple[Cover, A
     return Cover(band, Anchored(reference.solutions, channel_gain(spaces.fom)), top, run.fom.D, beyond), np.zeros(0)
 
 
-def _by_eigenvectors(reference: Reference, band: Band) -> tuple[Cover, Array]:
+def _modal(reference: Reference) -> Modal:
     run, fom = reference.run, reference.solutions.spaces.fom
     E, A, B, Ct = map(fom.layout.gather, (fom.E.rows().toarray(), fom.A.rows().toarray(), fom.B, fom.Ct))
     accuracy = _NEGLIGIBLE * least_tolerance(reference)
-    modal = run.engine.agreed(lambda: Modal("the model", E, A, B, Ct.T, fom.D, run.centre, accuracy))
-    top, beyond = _top(reference, band, modal.tail)
-    poles = modal.poles()
-    return Cover(band, modal, top, fom.D, beyond), poles.imag[np.abs(poles.real - band.shift) < poles.imag]
+    return run.engine.agreed(lambda: Modal("the model", E, A, B, Ct.T, fom.D, run.centre, accuracy))
+
+
+def _by_eigenvectors(reference: Reference, band: Band, modal: Callable[[], Modal]) -> tuple[Cover, Array]:
+    source = modal()
+    (top, beyond), poles = _top(reference, band, source.tail), source.poles()
+    return Cover(band, source, top, reference.run.fom.D, beyond), poles.imag[
+        np.abs(poles.real - band.shift) < poles.imag
+    ]
 
 
 def _top(reference: Reference, band: Band, tail: Callable[[], tuple[float, float] | None]) -> tuple[float, float]:

@@ -85,7 +85,7 @@ class Coverage:
         return proof.points.imag[missed[np.argsort(-bounds[missed], kind="stable")[:_ADDED]]]
 
     def _with_caveats(self, certificate: Certificate, failure: Unproved | None, found: dict[str, Found]) -> Certificate:
-        warnings, band = list(certificate.warnings), certificate.band
+        warnings, shortfalls, band = [], list(certificate.shortfalls), certificate.band
         if failure is not None and self.asked.cover == "band":
             missing = replace(certificate.bound, h1=math.inf)
             certificate = replace(certificate, bound=missing, is_met=False, failure=f"no bound on the band: {failure}")
@@ -97,8 +97,8 @@ class Coverage:
             if one.is_above and (one.error or 0.0) > (certificate.bound[name] or 0.0):
                 remedy = "give more --samples" if name == "h2" or failure else "give --cover band"
                 excess = f"the error of {name.upper()} reaches {one.error:.2e}, which is above the tolerance"
-                warnings.append(f"between the samples, {excess}; {remedy}")
-        return replace(certificate, warnings=tuple(warnings))
+                shortfalls.append(f"between the samples, {excess}; {remedy}")
+        return replace(certificate, warnings=tuple(warnings), shortfalls=tuple(shortfalls))
 
 
 def _singular(run: Run, model: DenseModel) -> Unproved:

@@ -67,7 +67,8 @@ def run(args: argparse.Namespace) -> int:
         report = reduce(model_from(args), **{name: getattr(args, name) for name in keywords & vars(args).keys()}).report
     assert report is not None
     say(f"{summary(report)}\nwrote {Path(args.out, 'rom.npz')} and {Path(args.out, 'report.json')}")
-    is_lost = report.transient is not None and report.transient.estimate is None
+    # With --order any tolerance may be missed, but the bound or the estimate that was asked for must be there.
+    is_lost = (args.cover == "band" and not report.bound) or (report.transient and report.transient.estimate is None)
     return 0 if report.converged or (args.order is not None and args.method != "irka" and not is_lost) else 3
 
 

@@ -81,7 +81,7 @@ def _between(report: Report) -> list[str]:
     found = [
         f"{_figure(error)} in {name.upper()}" for name, error in (report.between or {}).items() if error is not None
     ]
-    scope = "the bounds cover the samples only; " if report.covers == "samples" else ""
+    scope = "the bounds cover the samples only; " if report.covers == "samples" and report.bound else ""
     return [f"{scope}between the samples, a search finds errors of {' and '.join(found)} (an estimate)"] * bool(found)
 
 

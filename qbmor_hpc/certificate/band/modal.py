@@ -96,7 +96,7 @@ class Modal:
             moved = constant + distances[coarse, None] * slope
             first = y[:, coarse].transpose(1, 2, 0) @ moved.transpose(1, 0, 2)
             remainders[coarse] = first + (error * y_lengths / least)[coarse] * np.linalg.norm(moved, axis=0)[:, None]
-        return values, remainders + rounding, terms
+        return values, remainders + rounding, la.norm(self._C_terms, axis=1)[:, None] * x_lengths
 
     def _error(self, distances: Any) -> Any:
         """A bound on ‖Δ‖."""

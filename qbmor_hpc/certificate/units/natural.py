@@ -43,7 +43,17 @@ def natural_units(engine: Engine, fom: Operators, pencil: Pencil, points: Array)
         if units.mismatch < _FLOOR**-0.25:
             break
         with closing(engine.pencil(fom.E, fom.A, pencil.frequency, units.powers_of_two())) as better:
-            units = _one_pass(fom, better, points)
+            further = _one_pass(fom, better, points)
+        # Where no input reaches an output, every pass shrinks B and C again, until their squares vanish.
+        if (
+            min(
+                fom.layout.max(np.abs(factors[:, None] * block)).max()
+                for factors, block in ((further.rows, fom.B), (further.columns, fom.Ct))
+            )
+            < _FLOOR**2
+        ):
+            break
+        units = further
     return replace(units, mismatch=first.mismatch)
 
 

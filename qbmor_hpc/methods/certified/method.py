@@ -34,8 +34,10 @@ def certified(run: Run, options: Options, training: Callable[[Following], Train]
         with run.engine.phase("certificate"):
             certificates = {one: certify(coverage.at_samples, one.member.model) for one in finalists}
             # The allowance for rounding can tip an ill-conditioned model over the tolerance.
-            chosen = min(finalists, key=lambda one: _flaws(goal, one, certificates[one]))
-            certificate, refined = coverage.deliver(chosen.member.model)
+            flaws = {one: _flaws(goal, one, certificates[one]) for one in finalists}
+            chosen, certificate, refined = _delivered(
+                coverage, [one for one in flaws if flaws[one] == min(flaws.values())]
+            )
         if refined is None or not (remaining and goal.binding):
             break
         with run.engine.phase("reference"):
@@ -53,7 +55,7 @@ def certified(run: Run, options: Options, training: Callable[[Following], Train]
         projection="two-sided" if chosen.two_sided or chosen.member.is_weighted else "one-sided",
         converged=(certificate.is_met or not goal.binding) and not trained.failure,
         stop_reason=_reason(search, certificate) if trained.summary is None else _in_time(search, certificate, trained),
-        history=chosen.member.history,
+        history=tuple(one if goal.binding else replace(one, delta2=None) for one in chosen.member.history),
         certificate=certificate,
         candidates=tuple(_summary(one, its, one is chosen) for one, its in certificates.items()),
         warnings=tuple(warnings),
@@ -72,6 +74,19 @@ def _finalists(search: Search, train: Train | None) -> tuple[list[Candidate], Tr
         (linear_candidates if linear else nonlinear_candidates)(search)
     ranked = sorted(search.finalists, key=lambda one: goal.preference(one, linear))
     return [one for k, one in enumerate(ranked) if all(one.family.name != b.family.name for b in ranked[:k])], trained
+
+
+def _delivered(
+    coverage: Coverage, finalists: list[Candidate]
+) -> tuple[Candidate, Certificate, Callable[[], Coverage] | None]:
+    """The first finalist that can be proved on the band, if there is one, and else the first of all."""
+    unproved = []
+    for finalist in finalists:
+        certificate, refined = coverage.deliver(finalist.member.model)
+        if certificate.band is not None or coverage.reference.cover is None:
+            return finalist, certificate, refined
+        unproved.append((finalist, certificate, refined))
+    return unproved[0]
 
 
 def _flaws(goal: Goal, candidate: Candidate, certificate: Certificate) -> tuple[bool, bool]:
