@@ -60,6 +60,7 @@ def _states(model: DenseModel, drives: Sequence[Drive], rtol: float, ceiling: fl
         return [_alone(model, drive, rtol) for drive in drives]
     t_end = drives[0].edges[-1]
     scales = expected_size(problem, (1 + 2j) / t_end, np.array([drive.sizes for drive in drives]).T).max(axis=0)
+    scales = scales.clip(1e-300)  # An input of zero.
     limits = [state_limit(scale, np.abs(problem.A).max() + 1 / t_end, problem.quadratic_size) for scale in scales]
     found, count = [], max(_ENTRIES_AT_ONCE // model.order**2, 8)
     for part in (slice(start, start + count) for start in range(0, len(drives), count)):

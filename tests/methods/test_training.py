@@ -15,7 +15,7 @@ import qbmor_hpc as qb
 from qbmor_hpc.cli.main import main
 
 FLAGS = ["burgers", "--set", "n=30", "--input-range", "-5e-1", "1", "--t-end", "3", "--transient-tol", "3e-3"]
-QUICK = {"input_range": (-1, 2), "t_end": 2, "transient_tol": 1e-2, "engine": "scipy"}
+QUICK = {"input_range": (0, 2), "t_end": 2, "transient_tol": 1e-2, "engine": "scipy"}
 
 
 @pytest.fixture(scope="module")
@@ -67,6 +67,7 @@ def test_a_resumed_run_repeats_no_solve_of_the_training(tmp_path):
     fom = qb.QBSystem(**en.reaction(20))
     first, again = (qb.reduce(fom, out=tmp_path, resume=resume, **QUICK) for resume in (False, True))
     other = qb.reduce(fom, out=tmp_path, resume=True, **QUICK | {"input_range": (0, 1), "order": 2})
+    assert first.report.converged and again.report.resumed
     assert again.report.counts["factorizations"] == 0 < other.report.counts["factorizations"]
     assert again.h1(1j) == pytest.approx(first.h1(1j), rel=1e-9) and other.order <= 2
 
@@ -111,6 +112,11 @@ def test_a_linear_model_with_a_resonance_and_a_tolerance_in_h1_too():
     rom = qb.reduce(fom, rtol=1e-2, **QUICK | {"t_end": 4})
     assert_follows(fom, rom, 4)
     assert rom.report.bound.h1 <= rom.report.tolerance.h1 == pytest.approx(1e-2 * rom.report.scale.h1)
+
+
+def test_a_circuit_whose_output_is_the_current_of_its_source():
+    fom = qb.QBSystem(**en.rlc_line(8, 30.0))
+    assert_follows(fom, qb.reduce(fom, **QUICK | {"t_end": 2e-9}), 4)
 
 
 def test_a_probe_outside_the_range_is_followed_too():

@@ -1,5 +1,6 @@
 """What the full equations leave over along a small model's trajectories, and the vectors that mend it. Collective."""
 
+import functools
 from collections.abc import Sequence
 from contextlib import closing
 
@@ -8,9 +9,10 @@ import scipy.linalg as la
 
 from ...certificate import Run
 from ...engine import Array
-from ...system import DenseModel, Operators, is_linear
+from ...system import DenseModel, is_linear
 from ...transient import Trajectory
 from ..certified import Projection
+from .multipliers import are_idle, multipliers_of
 
 _ENTRIES, _FEWEST_TIMES, _MOST_TIMES = 4_000_000, 60, 400  # A residual costs a few full-size products.
 _SOLVES_A_VECTOR = 1.5  # At each shift. G⁻¹ reorders the residual's components, so more go in than are wanted.
@@ -25,7 +27,7 @@ def corrections(
     fom, rows = run.fom, run.pencil.rows[:, None]
     residuals, spans = _residuals(run, parent, trajectories)
     # What the multipliers take up may be most of a residual, and only a solve removes it.
-    multipliers = _multipliers(fom)
+    multipliers = multipliers_of(fom)
     solves = len(spans) if fom.layout.any(multipliers) else round(_SOLVES_A_VECTOR * count)
     leading = _principal(run, rows * residuals * np.sqrt(spans), solves) / rows
     if not leading.shape[1]:
@@ -36,30 +38,16 @@ def corrections(
     solutions = [
         np.hstack([x.real, x.imag]) / columns for x, _ in run.pencil.solve_each((s, pairs, None) for s in shifts)
     ]
-    # A multiplier goes along with the field that it constrains, and has no say.
+    # A multiplier goes along with the field that it constrains, and has no say: alone, it makes the pencil singular.
+    counted, V = ~multipliers[:, None], parent.bases()[0] / columns
     fields = [True] if parent.fields is None else [fom.field_of_rows == field for field in range(len(fom.fields))]
-    counted = [mask for field in fields if fom.layout.any(mask := field & ~multipliers)]
-    found = []
-    for mask in (one[:, None] for one in counted):
-        errors = np.hstack([x / max(fom.layout.norms(mask * x).max(), 1e-300) for x in solutions])
-        errors = errors if parent.fields is None else mask * errors
-        found.append(_principal(run, errors, -(-count // len(counted)), mask))
-    return columns * np.hstack(found) * (parent.is_weighted | ~_idle(fom, multipliers))[:, None]
-
-
-def _multipliers(fom: Operators) -> Array:
-    """The algebraic unknowns that their own equations do not hold, such as a pressure."""
-    return (fom.E.column_sums() == 0) & (fom.A.rows().diagonal(fom.layout.start) == 0)
-
-
-def _idle(fom: Operators, multipliers: Array) -> Array:
-    """Those that drop out of a one-sided model: nothing else reads them, and their column of A is like their row."""
-    probes = np.column_stack([fom.layout.noise(seed) for seed in (1, 2)])
-    row, column = fom.A @ probes, fom.A.times(probes, transpose=True)
-    is_mirrored = np.isclose(row[:, 0] * column[:, 1], row[:, 1] * column[:, 0], rtol=_NOISE, atol=0)
-    others = [fom.Q.envelope(), *filter(None, fom.N)]
-    is_used = sum(one.column_sums() + one.row_sums() for one in others) + np.abs(np.hstack([fom.B, fom.Ct])).sum(axis=1)
-    return multipliers & is_mirrored & (is_used + fom.E.row_sums() == 0)
+    gram, found = fom.layout.inner(counted * V, V), [leading[:, :0]]
+    for inside in (np.reshape(field, (-1, 1)) for field in fields):
+        errors = np.hstack([inside * x / max(fom.layout.norms(inside * x).max(), 1e-300) for x in solutions])
+        known = functools.partial(np.linalg.lstsq, gram, fom.layout.inner(V, counted * errors), rcond=None)
+        errors -= V @ run.engine.agreed(known)[0]
+        found.append(_principal(run, errors, -(-count // len(fields)), counted, 1.0))
+    return columns * np.hstack(found) * (parent.is_weighted | ~are_idle(fom, multipliers))[:, None]
 
 
 def instant_errors(run: Run, parent: Projection, trajectories: Sequence[Trajectory], shift: float) -> Array:
@@ -101,11 +89,14 @@ def _picked(model: DenseModel, trajectories: Sequence[Trajectory], count: int) -
     return z, np.linalg.lstsq(model.E, forces, rcond=None)[0], u, spans[picks]
 
 
-def _principal(run: Run, block: Array, count: int, mask: Array | float = 1.0) -> Array:
-    """The block's leading components, each as long as it weighs, judged by the rows in the `mask`."""
+def _principal(run: Run, block: Array, count: int, mask: Array | float = 1.0, scale: float = 0.0) -> Array:
+    """The block's leading components, each as long as it weighs, judged by the rows in the `mask`.
+
+    Those that are noise beside the largest, or beside `scale`, are left out.
+    """
     if not block.shape[1]:
         return block
     with closing(run.engine.basis(run.fom.layout)) as basis:
         factor = basis.triangular_factor(mask * block)
     _, sizes, directions = run.engine.agreed(lambda: la.svd(factor, lapack_driver="gesvd"))
-    return block @ directions[: min(count, int((sizes > _NOISE * sizes[0]).sum()))].T
+    return block @ directions[: min(count, int((sizes > _NOISE * max(sizes[0], scale)).sum()))].T

@@ -25,6 +25,8 @@ _CHOSEN_AT, _ACCEPTED_AT = 0.6, 0.75  # The rest is for inputs that are worse th
 # its companion for a judge, and the rich model then takes the worst of them.
 _FIRST, _SECOND, _FRESH, _WORST = 12, 18, 108, 6
 _ATTEMPTS = 6  # A model that fails on fresh draws so often has errors that no sample of them bounds.
+_AT_ONCE = 5  # Times recorded: they all lie within the first even step.
+_MULTIPLIER = "an output reads a multiplier, such as a pressure, which no basis follows; leave it out with --outputs"
 _FINEST = 1e-6  # The rich model's accuracy for a probe, by which models are ranked far below the tolerance.
 _RICH_RTOL, _RICH_ORDER = 1e-9, 120  # As accurate as the reference allows, at an order that still simulates fast.
 
@@ -110,6 +112,10 @@ class Training:
             return Trained((f"{cause}; {remedy}, and try a weaker or shorter probe",))
         cause = f"no model follows all inputs: even the rich one blows up {when} under one of them ({lost.drive.name})"
         failure = f"{cause}; {remedy}, and narrow --input-range or shorten --t-end"
+        if search.run.fom.has_algebraic_part and len(lost.states) < _AT_ONCE:
+            failure = (
+                f"the rich model cannot be simulated: its algebraic equations fix no state, as where {_MULTIPLIER}"
+            )
         return Trained((), self._summary(ranges, np.inf), None, failure)
 
     def _failure(self, search: Search, error: float, change: float, instant: float) -> str:
@@ -118,7 +124,7 @@ class Training:
         if estimate <= tolerance:
             return ""
         if instant > max(error, change):
-            cause = "an output reads a multiplier, such as a pressure, which no basis follows; leave it out"
+            cause = _MULTIPLIER
         elif change > self._rich.accuracy:
             cause = f"the rich model has not settled at order {self._rich.parent.model.order}; narrow the inputs"
         elif search.finalists[0].order >= search.selection.order_limit - 1:

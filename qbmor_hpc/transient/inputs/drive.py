@@ -16,6 +16,8 @@ _FEWEST_CELLS, _CELLS_A_PERIOD = 200, 24  # A wave's peak is then within 1% of i
 _AFTER_A_JUMP = np.array([3e-4, 3e-3, 2e-2, 0.1, 0.4])  # Of a cell: the fast modes show only there.
 _NODES = (1 - np.cos(np.pi * (np.arange(5) + 0.5) / 5)) / 2  # Chebyshev's, which keep clear of a jump at either end.
 _FIT = np.linalg.inv(np.vander(_NODES, increasing=True))
+_BETWEEN_NODES = 0.35  # Where a polynomial through them errs most.
+_MOST_CELLS = 100_000  # A function that returns noise would be split without end.
 _MISFIT = 1e-7  # Of an input's peak.
 _SHORTEST = 1e-11  # Of the span. The schedule places a jump to a hundredth of this.
 
@@ -75,15 +77,18 @@ def _fitted(signal: Signal, edges: Array) -> Array:
 
 
 def _refined(signal: Signal, edges: Array) -> Array:
-    """Split each cell at the median of the points of the signal's survey that its polynomial misses."""
-    grid, gap = signal.survey(edges[-1]), 2 * _SHORTEST * edges[-1]
-    u = signal.sample(grid)
+    """Split each cell at the median of the points that its polynomial misses, of the survey's and one of its own."""
+    survey, gap = signal.survey(edges[-1]), 2 * _SHORTEST * edges[-1]
+    surveyed = signal.sample(survey)
     while True:
+        inner = edges[:-1] + _BETWEEN_NODES * np.diff(edges)
+        grid, order = np.unique(np.r_[survey, inner], return_index=True)
+        u = np.r_[surveyed, signal.sample(inner)][order]
         cell = (edges.searchsorted(grid, "right") - 1).clip(0, len(edges) - 2)
         since, until = grid - edges[cell], edges[cell + 1] - grid
         fit = np.polynomial.polynomial.polyval(since / (since + until), _fitted(signal, edges)[cell].T, tensor=False)
         missed = np.flatnonzero((np.abs(fit - u) > _MISFIT * np.abs(u).max()) & (np.minimum(since, until) > gap))
-        if not len(missed):
+        if not len(missed) or len(edges) > _MOST_CELLS:
             return edges
         _, first, counts = np.unique(cell[missed], return_index=True, return_counts=True)
         edges = np.union1d(edges, grid[missed[first + counts // 2]])
