@@ -21,7 +21,7 @@ demo: setup ## reduce the RC ladder on 2 ranks, into out/demo
 
 test: ## run the tests; TESTS='-k burgers' passes words to pytest
 	@bash scripts/setup.sh test
-	$(BIN)/python -m pytest --numprocesses $(WORKERS) --dist loadfile $(TESTS)
+	$(BIN)/python -m pytest --numprocesses $(WORKERS) --dist load --maxschedchunk 8 $(TESTS)
 
 test-cluster: ## run the job scripts on a private SLURM of four nodes
 	@bash scripts/setup.sh test

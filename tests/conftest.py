@@ -1,14 +1,36 @@
+import inspect
 import os
+import re
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 from support import HAS_PETSC
+from threadpoolctl import threadpool_limits
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """Tests on several ranks go together, at the end: a rank that waits gives its core to any busy test beside it."""
+
+    def launches(item):
+        ranks = getattr(item, "callspec", None) and item.callspec.params.get("ranks")
+        return ranks > 1 if ranks else bool(re.search(r"\branks=", inspect.getsource(item.function)))
+
+    items.sort(key=launches)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_thread():
+    """The workers already fill the cores."""
+    import scipy.linalg  # noqa: F401  It has a BLAS of its own, which must be loaded to be limited.
+
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(params=["petsc", "scipy"])

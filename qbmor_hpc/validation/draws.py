@@ -8,7 +8,6 @@ import numpy as np
 from ..transient import Signal, relative_errors
 from .record import Draws, Transient
 
-_STILL = 1e-9  # Of the largest swing, as in the training: the solves move an output that is zero by symmetry.
 _JUST_BEFORE = 1 - 1e-12  # The times crowd after a jump, so its first value is the one that would be missed.
 
 
@@ -21,7 +20,7 @@ def summarise_draws(
     if whole:
         # End to end, so that each output's swing is that over all the inputs.
         reduced, full = (np.vstack([getattr(one, name) for one in whole.values()]) for name in ("reduced", "full"))
-        together = relative_errors(reduced, full, next(iter(whole.values())).rest, _STILL)
+        together = relative_errors(reduced, full, next(iter(whole.values())).rest)
         misses = dict(zip(whole, np.split(together, np.cumsum([len(one.t) for one in whole.values()])), strict=False))
     errors = tuple(float(misses[index].max()) if index in misses else None for index in range(len(responses)))
 

@@ -1,5 +1,7 @@
 """Descriptor systems from nodal analysis, with no flag. The script form runs on several ranks."""
 
+import os
+
 import engineering as en
 import numpy as np
 import pytest
@@ -40,8 +42,9 @@ def test_an_improper_h1_keeps_its_growth_and_simulates(engine, line):
     assert np.abs(ours - exact).max() < 5e-3 * np.abs(exact).max()
 
 
-def test_capacitances_over_many_decades_are_not_called_singular(engine):
-    rom = reduced(en.interconnect(seed=int(engine == "scipy")), engine)
+@pytest.mark.parametrize("seed", range(2 if "QBMOR_DRAWS" in os.environ else 1))
+def test_capacitances_over_many_decades_are_not_called_singular(seed, engine):
+    rom = reduced(en.interconnect(seed), engine)
     assert rom.report.covers == "band"
     assert 1e3 < np.abs(rom.report.samples).min() < 1e10 < np.abs(rom.report.samples).max() < 1e18
 
@@ -53,5 +56,5 @@ def test_they_work_on_two_ranks():
 if __name__ == "__main__":
     check_stray("petsc")
     check_growth("petsc")
-    reduced(en.interconnect(0))
+    reduced(en.interconnect(0, nodes=100))
     print("done")

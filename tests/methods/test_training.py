@@ -13,9 +13,16 @@ from truth import Truth, true_errors
 
 import qbmor_hpc as qb
 from qbmor_hpc.cli.main import main
+from qbmor_hpc.methods.training import training
 
 FLAGS = ["burgers", "--set", "n=30", "--input-range", "-5e-1", "1", "--t-end", "3", "--transient-tol", "3e-3"]
 QUICK = {"input_range": (0, 2), "t_end": 2, "transient_tol": 1e-2, "engine": "scipy"}
+
+
+@pytest.fixture(autouse=True)
+def few_draws(monkeypatch):
+    """Most of a small training's time is in its fresh draws. The command, in its own process, takes them all."""
+    monkeypatch.setattr(training, "_FRESH", 9)
 
 
 @pytest.fixture(scope="module")
@@ -117,6 +124,17 @@ def test_a_linear_model_with_a_resonance_and_a_tolerance_in_h1_too():
 def test_a_circuit_whose_output_is_the_current_of_its_source():
     fom = qb.QBSystem(**en.rlc_line(8, 30.0))
     assert_follows(fom, qb.reduce(fom, **QUICK | {"t_end": 2e-9}), 4)
+
+
+@pytest.mark.parametrize(("size", "unit"), [(1e-6, 1.0), (1.0, 1e-11)], ids=["small states", "a small unit"])
+def test_a_weak_output_is_followed_by_its_own_swing(size, unit):
+    """Two reactions under one input. The second, in its own units, is the more nonlinear."""
+    n, one = 40, en.reaction(40)
+    two = en.rescaled(one | {"B": 20 * one["B"], "A": one["A"] / 3}, rows=size, columns=1 / size, outputs=size * unit)
+    Qijk = np.vstack([one["Qijk"], two["Qijk"] + [n, n, n, 0]])
+    A, C = (sp.block_diag([one[name], two[name]]) for name in "AC")
+    fom = qb.QBSystem(A=A, B=np.vstack([one["B"], two["B"]]), C=C, Qijk=Qijk)
+    assert_follows(fom, qb.reduce(fom, **QUICK), 4)
 
 
 def test_a_probe_outside_the_range_is_followed_too():

@@ -1,12 +1,13 @@
 """What the full equations leave over along a small model's trajectories, and the vectors that mend it. Collective."""
 
 import functools
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Iterator, Sequence
+from contextlib import closing, suppress
 
 import numpy as np
 import scipy.linalg as la
 
+from ..._errors import PoleError
 from ...certificate import Run
 from ...engine import Array
 from ...system import DenseModel, is_linear
@@ -17,46 +18,75 @@ from .multipliers import are_idle, multipliers_of
 _ENTRIES, _FEWEST_TIMES, _MOST_TIMES = 4_000_000, 60, 400  # A residual costs a few full-size products.
 _SOLVES_A_VECTOR = 1.5  # At each shift. G⁻¹ reorders the residual's components, so more go in than are wanted.
 _NOISE = 1e-7  # Of the largest component: the solves leave smaller ones.
-_INSTANT = 1e7  # Times the slowest shift: only algebraic unknowns answer so fast.
+_AIMED = 3  # Outputs a round.
+_DEPENDS = 1e-2  # Of a dual's largest entry: equations that count less are faded out.
+_INSTANTS = (1e7, 1e5, 1e3)  # Times the slow shift: only algebraic unknowns answer so fast.
 
 
 def corrections(
-    run: Run, parent: Projection, trajectories: Sequence[Trajectory], shifts: Sequence[float], count: int
+    run: Run, parent: Projection, trajectories: Sequence[Trajectory], shifts: Sequence[float], count: int, duals: Array
 ) -> Array:
-    """About `count` principal components of G(s)⁻¹ residual(t) over the shifts, field by field where it has fields."""
-    fom, rows = run.fom, run.pencil.rows[:, None]
+    """About `count` principal components of G(s)⁻¹ residual(t) over the shifts, field by field where it has fields.
+
+    A few more serve the outputs that err most by their `duals`, which are over their swings. An output may read a part
+    of the state that is too small to lead, and its response would then stop changing long before it is right.
+    """
+    fom, rows, multipliers = run.fom, run.pencil.rows[:, None], multipliers_of(run.fom)
     residuals, spans = _residuals(run, parent, trajectories)
+    residuals *= np.sqrt(spans)
     # What the multipliers take up may be most of a residual, and only a solve removes it.
-    multipliers = multipliers_of(fom)
     solves = len(spans) if fom.layout.any(multipliers) else round(_SOLVES_A_VECTOR * count)
-    leading = _principal(run, rows * residuals * np.sqrt(spans), solves) / rows
+    leading = _principal(run, rows * residuals, solves) / rows
     if not leading.shape[1]:
         return leading
-    # The shifts are real, so a complex column serves for two.
-    pairs = leading[:, ::2] + 1j * np.pad(leading[:, 1::2], ((0, 0), (0, leading.shape[1] % 2)))
     columns = run.pencil.columns[:, None] if parent.is_weighted else 1.0
-    solutions = [
-        np.hstack([x.real, x.imag]) / columns for x, _ in run.pencil.solve_each((s, pairs, None) for s in shifts)
-    ]
+    blocks = [leading, *_for_outputs(run, residuals, duals)]
+    solutions, *aimed = ([x / columns for x in one] for one in _solved(run, blocks, shifts))
     # A multiplier goes along with the field that it constrains, and has no say: alone, it makes the pencil singular.
     counted, V = ~multipliers[:, None], parent.bases()[0] / columns
-    fields = [True] if parent.fields is None else [fom.field_of_rows == field for field in range(len(fom.fields))]
-    gram, found = fom.layout.inner(counted * V, V), [leading[:, :0]]
-    for inside in (np.reshape(field, (-1, 1)) for field in fields):
-        errors = np.hstack([inside * x / max(fom.layout.norms(inside * x).max(), 1e-300) for x in solutions])
+    gram = fom.layout.inner(counted * V, V)
+
+    def new_parts(blocks: Sequence[Array], count: int, inside: Array) -> Array:
+        errors = np.hstack([inside * x / max(fom.layout.norms(inside * x).max(), 1e-300) for x in blocks])
         known = functools.partial(np.linalg.lstsq, gram, fom.layout.inner(V, counted * errors), rcond=None)
-        errors -= V @ run.engine.agreed(known)[0]
-        found.append(_principal(run, errors, -(-count // len(fields)), counted, 1.0))
+        return _principal(run, errors - V @ run.engine.agreed(known)[0], count, counted, 1.0)
+
+    everywhere = np.ones((1, 1), dtype=bool)
+    fields = [(fom.field_of_rows == field)[:, None] for field in range(len(fom.fields))]
+    fields = [everywhere] if parent.fields is None else fields
+    found = [new_parts(solutions, -(-count // len(fields)), inside) for inside in fields]
+    found += [new_parts(one, 1, everywhere) for one in aimed]
     return columns * np.hstack(found) * (parent.is_weighted | ~are_idle(fom, multipliers))[:, None]
+
+
+def _for_outputs(run: Run, residuals: Array, duals: Array) -> list[Array]:
+    """For each of the worst outputs, the residual that it sees most of, in the equations that it depends on."""
+    layout = run.fom.layout
+    seen = layout.inner(duals, residuals)
+    worst = run.engine.agreed(lambda: np.argsort(-np.linalg.norm(seen, axis=1), kind="stable")[:_AIMED])
+    weights = np.abs(duals[:, worst] / run.pencil.rows[:, None])
+    weights = np.minimum(weights / (_DEPENDS * layout.max(weights)).clip(1e-300), 1.0)
+    return np.hsplit(weights * (residuals @ seen[worst].T), len(worst))
+
+
+def _solved(run: Run, blocks: Sequence[Array], shifts: Sequence[float]) -> Iterator[Sequence[Array]]:
+    """Each block's solutions at the shifts. Those are real, so a complex column serves for two of like length."""
+    lengths = run.fom.layout.norms(run.pencil.rows[:, None] * (block := np.hstack(blocks))).clip(1e-300)
+    block = np.pad(block / lengths, ((0, 0), (0, len(lengths) % 2)))
+    found = run.pencil.solve_each((s, np.ascontiguousarray(block).view(complex), None) for s in shifts)
+    solutions = [np.ascontiguousarray(x).view(float)[:, : len(lengths)] * lengths for x, _ in found]
+    cuts = np.cumsum([block.shape[1] for block in blocks])[:-1]
+    return zip(*(np.hsplit(x, cuts) for x in solutions), strict=True)
 
 
 def instant_errors(run: Run, parent: Projection, trajectories: Sequence[Trajectory], shift: float) -> Array:
     """Each output's largest error through algebraic unknowns that the model holds by no equation of its own."""
     fom = run.fom
-    if not fom.has_algebraic_part:
-        return np.zeros(fom.p)
-    duals = run.pencil.solve(_INSTANT * shift, fom.Ct, transpose=True).real
-    return np.abs(fom.layout.inner(duals, _residuals(run, parent, trajectories)[0])).max(axis=1, initial=0.0)
+    for factor in _INSTANTS:
+        with suppress(PoleError):  # Far from its rates, a DAE may be too singular to solve.
+            duals = run.pencil.solve(factor * shift, fom.Ct, transpose=True).real
+            return np.abs(fom.layout.inner(duals, _residuals(run, parent, trajectories)[0])).max(axis=1, initial=0.0)
+    return np.zeros(fom.p)
 
 
 def _residuals(run: Run, parent: Projection, trajectories: Sequence[Trajectory]) -> tuple[Array, Array]:

@@ -23,7 +23,8 @@ _ROUNDS = 30  # For a batch; by then the order has passed its limit, unless noth
 _LARGEST_ORDER = {False: 250, True: 600}  # By whether it is linear. A time step costs the cube of the order.
 _VECTORS_A_ROUND, _GROWTH = 6, 0.15  # And this share of the order: simulating costs far more than a few spare vectors.
 _GROWTH_IN_A_TEST = 0.04  # On fresh inputs: the leading few show whether there is more to learn.
-_SHIFTS = (7.3, 73.0)  # Over the span, and no round numbers, since an unstable model may have a pole there.
+# Over the span, and for each period of the bandwidth. Not round, since an unstable model may have a pole there.
+_SLOW_SHIFT, _FAST_SHIFT = 7.3, 9.125
 _STILL = 1e-9  # Of the largest swing: an output that is zero by symmetry moves this much through the solves.
 _NEEDLESS = 0.15  # Of the accuracy: vectors that changed no more were only a test, and would slow every later step.
 _FEW = 12  # Inputs, for a look at the algebraic unknowns.
@@ -47,8 +48,8 @@ class RichModel:
     def __init__(self, run: Run, greedy: Greedy, following: Following, accuracy: float, key: str) -> None:
         self._run, self._greedy, self._t_end, self.accuracy = run, greedy, following.t_end, accuracy
         self._key = f"{key} {accuracy} {greedy.model.name} {greedy.model.order}"
-        fastest = 1.46 * following.ranges.bandwidth if following.ranges else 0.0
-        self._shifts = [_SHIFTS[0] / self._t_end, max(_SHIFTS[1] / self._t_end, fastest)]
+        periods = following.ranges.periods if following.ranges else 0.0
+        self._shifts = [_SLOW_SHIFT / self._t_end, _FAST_SHIFT * max(periods, 8) / self._t_end]
         self._known: dict[tuple[Drive, int], Trajectory] = {}
         self._largest = greedy.model.order + _LARGEST_ORDER[run.fom.is_linear]
         self.trajectories: list[Trajectory] = []
@@ -70,21 +71,33 @@ class RichModel:
         """For the integrator. Its errors are much the same in two models, and cancel in their difference."""
         return self.accuracy / 5
 
-    def swings(self, others: Sequence[Trajectory] = ()) -> Array:
-        """Over all inputs so far."""
+    def swings(self, others: Sequence[Trajectory] = (), is_own: bool = False) -> Array:
+        """Over all inputs so far. With `is_own`, an output that seems still keeps the little that it may have."""
+        fom = self._run.fom
         try:
-            rest = dense_rest(replace(self.parent.model, y0=0 * self._run.fom.y0), self._t_end)
+            rest = dense_rest(replace(self.parent.model, y0=0 * fom.y0), self._t_end)
         except BlowUpError:
-            rest = 0 * self._run.fom.y0
-        outputs = np.vstack([rest, *(one.outputs for one in (*self.trajectories, *others))])
-        return self._run.engine.agreed(lambda: swings(outputs, rest, _STILL))
+            rest = 0 * fom.y0
+        # Whether an output is still must not depend on its unit.
+        gains = fom.layout.norms(self._run.pencil.columns[:, None] * fom.Ct)
+        gains = np.where(gains > 0, gains, gains.max() or 1.0)
+        moves = (np.vstack([rest, *(one.outputs for one in (*self.trajectories, *others))]) - rest) / gains
+        own = np.abs(moves).max(axis=0)
+        return self._run.engine.agreed(
+            lambda: gains * (own + _STILL * own.max() if is_own else swings(moves, 0.0, _STILL))
+        )
 
     def instant_error(self) -> float:
         """The transient error that no enrichment shows: see `instant_errors`."""
-        errors = instant_errors(
-            self._run, self.parent, self._at(self._first, self._greedy.model.order), self._shifts[0]
-        )
+        if not self._run.fom.has_algebraic_part:
+            return 0.0
+        latest = self._at([one.drive for one in self.trajectories[:_FEW]], self._greedy.model.order)
+        errors = instant_errors(self._run, self.parent, latest, self._shifts[0])
         return float((errors / self.swings().clip(1e-300)).max())
+
+    @functools.cached_property
+    def _duals(self) -> Array:
+        return self._run.pencil.solve(self._shifts[0], self._run.fom.Ct, transpose=True).real
 
     def learn(self, drives: Sequence[Drive]) -> None:
         """Grow until the responses to these inputs too change by no more than its accuracy."""
@@ -94,7 +107,7 @@ class RichModel:
             active = changes > accuracy
             orders[:, active] = orders[1, active], np.full(active.sum(), model.order)
             key = ("training", self._key, len(self.trajectories), number, model.order)
-            record = run.remembered(key, functools.partial(self._round, drives, orders, changes))
+            record = run.remembered(key, functools.partial(self._round, number, drives, orders, changes))
             changes = np.array(record.numbers)
             state = f"{len(self.trajectories) + len(drives)} input(s), rich model of order {model.order}"
             run.notify(Progress("training", state, changes.max() if changes.max() < np.inf else None, accuracy))
@@ -107,10 +120,10 @@ class RichModel:
             orders[1] = np.minimum(orders[1], orders[0].max())
             model.truncate(int(orders[0].max()))
         self.trajectories += self._each_at(drives, orders[1])
-        self.changes, self._first = np.r_[self.changes, changes], [one.drive for one in self.trajectories[:_FEW]]
+        self.changes = np.r_[self.changes, changes]
         self._known.clear()
 
-    def _round(self, drives: Sequence[Drive], orders: Array, changes: Array) -> Record:
+    def _round(self, number: int, drives: Sequence[Drive], orders: Array, changes: Array) -> Record:
         """The changes from each drive's earlier order to its latest, and vectors for those that still change."""
         run, latest, order = self._run, self._each_at(drives, orders[1]), self._greedy.model.order
         again, scale = np.flatnonzero((changes > self.accuracy) & (orders[0] > 0)), self.swings(latest).clip(1e-300)
@@ -119,10 +132,11 @@ class RichModel:
         changes[again] = [_change(old, latest[index], scale) for old, index in zip(earlier, again, strict=True)]
         if not (unsettled := [one for one, change in zip(latest, changes, strict=True) if change > self.accuracy]):
             return Record(changes.tolist())
-        self._shifts.reverse()  # A lone group then keeps the factors of the last one.
+        shifts = self._shifts[:: (-1) ** number]  # A lone group then keeps the factors of the last one.
+        own = self.swings(latest, is_own=True)
         is_test = bool(self.trajectories) and not len(again)
         count = _VECTORS_A_ROUND + round((_GROWTH_IN_A_TEST if is_test else _GROWTH) * order)
-        vectors = corrections(run, self.parent, unsettled, self._shifts, count)
+        vectors = corrections(run, self.parent, unsettled, shifts, count, self._duals / np.where(own > 0, own, 1.0))
         return Record(changes.tolist(), [vectors + 0j])
 
     def _each_at(self, drives: Sequence[Drive], orders: Array) -> list[Trajectory]:

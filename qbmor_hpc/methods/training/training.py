@@ -17,9 +17,7 @@ from .rich_model import RichModel, responses
 from .trial import Trial
 
 # Shares of the tolerance.
-_SETTLED = (
-    0.1  # What the last enrichment may move a response. That is the error before it, which is several times more.
-)
+_SETTLED = 0.1  # What the last enrichment may move a response. The error after it is several times less.
 _CHOSEN_AT, _ACCEPTED_AT = 0.6, 0.75  # The rest is for inputs that are worse than all those drawn.
 # Draws: the rich model learns from one of each kind, and is then tested on two more. A chosen model meets many, with
 # its companion for a judge, and the rich model then takes the worst of them.
