@@ -1,19 +1,20 @@
 """A small model's responses to many inputs, for comparing models. A blow-up is a result here. Rank-local."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._errors import BlowUpError, InputError, SolverError
 from ..engine import Array
-from ..system import DenseModel
+from ..system import DenseModel, restrict
 from .dense import expected_size, integrate_dense
 from .inputs import Drive
 from .integrators import DenseProblem, integrate_together, state_limit
 
 _ENTRIES_AT_ONCE = 2**18  # Of the runs' Jacobians: 2 MB, which stay in the cache.
 _TIGHT = 2e-6  # Below this tolerance, order 4 takes so many steps that running side by side no longer pays.
+_ALGEBRAIC = 1e-12  # Of E's largest singular value: a smaller one is the rounding of a projection.
 _JUST_BEFORE = 1 - 2e-12  # A cell's end, as the integrators that would take a jump there see it.
 _BEFORE_THE_END = 0.8  # Of the time of a blow-up: up to there, the states still say something of the true ones.
 
@@ -58,7 +59,10 @@ def _states(model: DenseModel, drives: Sequence[Drive], rtol: float, ceiling: fl
     problem = DenseProblem(model)
     if rtol < _TIGHT:
         return [_alone(model, drive, rtol) for drive in drives]
-    t_end = drives[0].edges[-1]
+    t_end, turn = drives[0].edges[-1], np.eye(model.order)
+    if problem.singular:
+        model, turn = _semi_explicit(model)
+        problem = DenseProblem(model)
     scales = expected_size(problem, (1 + 2j) / t_end, np.array([drive.sizes for drive in drives]).T).max(axis=0)
     scales = scales.clip(1e-300)  # An input of zero.
     limits = [state_limit(scale, np.abs(problem.A).max() + 1 / t_end, problem.quadratic_size) for scale in scales]
@@ -68,9 +72,21 @@ def _states(model: DenseModel, drives: Sequence[Drive], rtol: float, ceiling: fl
             problem, model.C, drives[part], rtol, scales[part], np.minimum(limits[part], ceiling)
         )
     return [
-        x if len(x) == len(drive.times) else x[: _trusted(drive, drive.edges[len(x)])]
+        (x if len(x) == len(drive.times) else x[: _trusted(drive, drive.edges[len(x)])]) @ turn.T
         for drive, x in zip(drives, found, strict=True)
     ]
+
+
+def _semi_explicit(model: DenseModel) -> tuple[DenseModel, Array]:
+    """The model with E = diag(1, …, 0), and the orthogonal matrix that gives the old unknowns from the new.
+
+    Otherwise the rounding in E, over a short step, would swamp the algebraic equations.
+    """
+    sums = np.abs(model.E).sum(axis=1, keepdims=True)
+    rows = 1 / np.where(sums > 0, sums, 1.0)
+    U, sizes, Vt = np.linalg.svd(rows * model.E)
+    kept = sizes > _ALGEBRAIC * sizes[0]
+    return replace(restrict(model, Vt.T, rows * U / np.where(kept, sizes, 1.0)), E=np.diag(1.0 * kept)), Vt.T
 
 
 def _alone(model: DenseModel, drive: Drive, rtol: float) -> Array:

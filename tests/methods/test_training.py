@@ -129,7 +129,7 @@ def test_a_circuit_whose_output_is_the_current_of_its_source():
 @pytest.mark.parametrize(("size", "unit"), [(1e-6, 1.0), (1.0, 1e-11)], ids=["small states", "a small unit"])
 def test_a_weak_output_is_followed_by_its_own_swing(size, unit):
     """Two reactions under one input. The second, in its own units, is the more nonlinear."""
-    n, one = 40, en.reaction(40)
+    n, one = 25, en.reaction(25)
     two = en.rescaled(one | {"B": 20 * one["B"], "A": one["A"] / 3}, rows=size, columns=1 / size, outputs=size * unit)
     Qijk = np.vstack([one["Qijk"], two["Qijk"] + [n, n, n, 0]])
     A, C = (sp.block_diag([one[name], two[name]]) for name in "AC")

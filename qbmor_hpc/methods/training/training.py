@@ -13,6 +13,7 @@ from ..goal import Following
 from ..outcome import Trained
 from .families import families
 from .inputs import Inputs
+from .multipliers import multipliers_of
 from .rich_model import RichModel, responses
 from .trial import Trial
 
@@ -23,7 +24,6 @@ _CHOSEN_AT, _ACCEPTED_AT = 0.6, 0.75  # The rest is for inputs that are worse th
 # its companion for a judge, and the rich model then takes the worst of them.
 _FIRST, _SECOND, _FRESH, _WORST = 12, 18, 108, 6
 _ATTEMPTS = 6  # A model that fails on fresh draws so often has errors that no sample of them bounds.
-_AT_ONCE = 5  # Times recorded: they all lie within the first even step.
 _MULTIPLIER = "an output reads a multiplier, such as a pressure, which no basis follows; leave it out with --outputs"
 _FINEST = 1e-6  # The rich model's accuracy for a probe, by which models are ranked far below the tolerance.
 _RICH_RTOL, _RICH_ORDER = 1e-9, 120  # As accurate as the reference allows, at an order that still simulates fast.
@@ -110,10 +110,8 @@ class Training:
             return Trained((f"{cause}; {remedy}, and try a weaker or shorter probe",))
         cause = f"no model follows all inputs: even the rich one blows up {when} under one of them ({lost.drive.name})"
         failure = f"{cause}; {remedy}, and narrow --input-range or shorten --t-end"
-        if search.run.fom.has_algebraic_part and len(lost.states) < _AT_ONCE:
-            failure = (
-                f"the rich model cannot be simulated: its algebraic equations fix no state, as where {_MULTIPLIER}"
-            )
+        if (fom := search.run.fom).layout.any(multipliers_of(fom) & fom.Ct.any(axis=1)):
+            failure += f". If the full model does not, {_MULTIPLIER}"
         return Trained((), self._summary(ranges, np.inf), None, failure)
 
     def _failure(self, search: Search, error: float, change: float, instant: float) -> str:

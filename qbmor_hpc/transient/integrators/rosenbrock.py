@@ -43,9 +43,8 @@ def integrate_together(
 ) -> list[Array]:
     """Each drive's states at [time, state]. They end early where it passes its limit, or cannot be followed.
 
-    `scales` are low estimates of the states' sizes. C x is controlled too, unless algebraic unknowns may jump in it.
+    `scales` are low estimates of the states' sizes. C x is controlled too, but for where algebraic unknowns jump.
     """
-    C = C[:0] if problem.singular else C
     ends = np.cumsum([len(drive.times) for drive in drives])
     starts = np.r_[0, ends[:-1]]
     widths = np.concatenate([np.diff(drive.edges) for drive in drives])
@@ -70,8 +69,9 @@ def integrate_together(
         slope = (_POWERS[1:] * places[:, :1, None] ** _POWERS[:-1] @ cells[:, 1:])[:, 0] * share[:, None]
         new, error = _step(problem, x[active], u, slope, share * width)
 
-        reached = np.maximum(peaks[active], sizes(new))
-        excess = np.fmin((sizes(error) / (tolerances * reached)).max(axis=1), 1e300)
+        counts = np.arange(len(tolerances)) * fewest[cell[active], None] == 0
+        reached = np.maximum(peaks[active], counts * sizes(new))
+        excess = np.fmin((counts * sizes(error) / (tolerances * reached)).max(axis=1), 1e300)
         factor, taken = (0.85 * excess.clip(1e-8) ** -0.25).clip(0.1, 6.0), excess <= 1
         # A step that a cell's end cut short says little of the next.
         proposal[active] = np.maximum(share * width * factor, np.where(factor > 1, proposal[active], 0.0))
@@ -89,16 +89,19 @@ def integrate_together(
 def _step(problem: DenseProblem, x: Array, u: Array, slope: Array, step: Array) -> tuple[Array, Array]:
     """The new states and their errors. `u` is at [stage, run, input], and `slope` is the step times u'."""
     matrices, diagonal = problem.jacobians(x, u[0]), np.arange(x.shape[1])
-    if problem.singular:
+    if problem.singular:  # Algebraic rows are of another size than the rest, and pivoting must not go by that.
         matrices -= problem.E / (_GAMMA * step[:, None, None])
+        rows = 1 / np.abs(matrices).sum(axis=2)
+        matrices *= rows[..., None]
     else:
         matrices[:, diagonal, diagonal] -= 1 / (_GAMMA * step[:, None])
+        rows = np.ones(1)
     # LAPACK takes each matrix as it lies in memory, which is transposed.
     factors = [dgetrf(matrix.T, overwrite_a=True)[:2] for matrix in matrices]
     drift, stages = problem.input_effects(x, slope), np.empty((len(_STAGES), *x.shape))
     for index, weights in enumerate(_STAGES):
         change, history = (weights @ stages[:index].reshape(index, x.size)).reshape(2, *x.shape)
-        forces = -(
+        forces = -rows * (
             problem.values(x + change, u[index]) + problem.masses(history) / step[:, None] + _SLOPES[index] * drift
         )
         stages[index] = [dgetrs(*factor, force, 1)[0] for factor, force in zip(factors, forces, strict=True)]
