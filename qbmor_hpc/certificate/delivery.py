@@ -56,6 +56,7 @@ class Coverage:
             except Unproved as error:
                 failure, frequencies = error, np.array([error.frequency] * error.is_pole)
         h1 = Found() if proof else h1_between(reference, model, self.asked.shift or 0.0)
+        run.pencil.free_factors()  # The search's tables take their room.
         h2 = Found() if reference.h2 is None else h2_between(reference, model, reference.h2)
         certificate = certify(reference, model, proof)
         if proof and math.inf in certificate.bound.values():
