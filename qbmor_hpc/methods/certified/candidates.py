@@ -21,6 +21,7 @@ _OVERSHOOT = 0.25
 _LARGEST_TRIMMED = 120  # Trimming costs the fourth power of the order.
 _UNEVEN = 1e3  # Units further apart than this may hide a field from a one-sided basis.
 _ASYMMETRIC = 1.0  # More than convection gives on a grid that resolves it.
+_TRIAL_ORDER = 40  # Units that are clearly better show it by then.
 _CLEARLY_SMALLER = 1.2  # A smaller gain is within the chance of a greedy loop.
 _FINEST = 1e-10  # Of the scale: smaller errors are the reference's rounding.
 _EVIDENCE: dict[type, Callable[..., Evidence]] = {H1: H1Evidence, H2: H2Evidence}
@@ -51,9 +52,9 @@ class Search:
         """Keep the units that were given, unless a greedy loop does clearly better in the others."""
         if self.other_units is None:
             return
-        self.units = self.other_units
-        other = self.selection.best(self.grow(ONE_SIDED).family())[-1]
-        self.units, largest = None, 2 * other.order + 10 if self.goal.is_reached(other.meets_tolerance) else None
+        self.units, largest = self.other_units, min(_TRIAL_ORDER, self.selection.order_limit + 4)
+        other = self.selection.best(self.grow(ONE_SIDED, largest=largest).family())[-1]
+        self.units, largest = None, 2 * other.order + 10 if self.goal.is_reached(other.meets_tolerance) else largest
         given = self.selection.best(self.grow(ONE_SIDED, largest=largest).family())[-1]
         excess = other.excess if self.goal.is_reached(other.meets_tolerance) else _HOPELESS * other.excess
         handicapped = replace(other, order=max(round(_CLEARLY_SMALLER * other.order), other.order + 1), excess=excess)
@@ -66,24 +67,29 @@ class Search:
         return found
 
     def grow(self, kind: str, target: Array | None = None, largest: int | None = None) -> Greedy:
-        """A greedy loop, run past the tolerance and the order limit as far as trimming gains from it."""
+        """A greedy loop, run past the tolerance and the order limit as far as trimming gains from it.
+
+        A later call goes on with the same loop.
+        """
         allowed, limit, reference = self.selection.allowed, self.selection.order_limit, self.reference
-        pencil, key = self.run.pencil, (kind, self.units is None)
-        if target is None and key in self._grown:
-            self.ending = self.ending or self._grown[key].ending
-            return self._grown[key]
+        if (key := (kind, self.units is None)) not in self._grown:
+            self._grown[key] = self._started(kind)
+        greedy, finest = self._grown[key], _FINEST * reference.scale
+        target = _OVERSHOOT * self.goal.sufficient(allowed, 0 * finest) if target is None else target
+        largest = largest or min(limit * 3 // 2 + 4, limit + 50)
+        greedy.advance(np.maximum(target, np.minimum(allowed, finest)), min(largest, _LARGEST_TRIMMED))
+        greedy.advance(self.goal.sufficient(allowed, np.maximum(target, finest)), largest)
+        self.ending = self.ending or greedy.ending
+        return greedy
+
+    def _started(self, kind: str) -> Greedy:
+        pencil, reference = self.run.pencil, self.reference
         # A two-sided model is the same in any units, so it takes those that serve the solves.
         model = GrowingModel(self.run, kind, Units(pencil.rows, pencil.columns) if kind == TWO_SIDED else self.units)
         if self.selection.mode is not None:
             model.extend(self.selection.mode.vector)  # An eigenvector in V keeps its pole, whatever W is.
         evidence = [_EVIDENCE[type(function)](reference.solutions, function) for function in reference.functions]
-        greedy, finest = Greedy(self.run, self.goal, evidence, model, limit), _FINEST * reference.scale
-        target = _OVERSHOOT * self.goal.sufficient(allowed, 0 * finest) if target is None else target
-        largest = largest or min(limit * 3 // 2 + 4, limit + 50)
-        greedy.advance(np.maximum(target, np.minimum(allowed, finest)), min(largest, _LARGEST_TRIMMED))
-        greedy.advance(self.goal.sufficient(allowed, np.maximum(target, finest)), largest)
-        self.ending, self._grown[key] = self.ending or greedy.ending, greedy
-        return greedy
+        return Greedy(self.run, self.goal, evidence, model, self.selection.order_limit)
 
     def one_sided(self, kind: str, largest: int | None = None) -> Projection:
         """The greedy model, trimmed while it still meets the tolerance."""
