@@ -34,7 +34,7 @@ CASES: dict[str, tuple[str, dict[str, Any], tuple[float, float], float]] = {
     "burgers-right": ("burgers", {"n": 300, "output": "right"}, (0, 1), 6),
     "burgers-2d": ("burgers-2d", {"side": 30}, (-2, 4), 4),
     "fitzhugh-nagumo": ("fitzhugh-nagumo", {"nodes": 60}, (0, 10), 4),
-    "cavity": (CAVITY, {"reynolds": 400}, (-1, 1), 10),
+    "cavity": (CAVITY, {"reynolds": 400, "inputs": [1], "outputs": [1]}, (-0.1, 0.1), 10),
     "large": ("burgers-2d", {"side": 200}, (-2, 4), 4),
 }
 
@@ -99,7 +99,8 @@ def _passes(parent: DenseModel, order: int, judge: Judge) -> bool:
 
 def row(case: str, args: argparse.Namespace) -> str:
     name, settings, ends, t_end = CASES[case]
-    flags = [name, *(f"--set={key}={value}" for key, value in settings.items())]
+    flags = [name]
+    flags += [f"--{key}={one[0]}" if isinstance(one, list) else f"--set={key}={one}" for key, one in settings.items()]
     flags += ["--input-range", *map(str, ends), "--t-end", str(t_end)]
     run = reduce_once(flags, args.ranks, LAUNCHER if args.ranks > 1 else None, args.out)
     np.savez(path := args.out / f"{case}.npz", **run.rom)

@@ -70,7 +70,8 @@ class Trial:
     def companion(self, chosen: Candidate) -> DenseModel:
         """A larger member of the chosen model's family or, where none is sharp enough, the rich model."""
         errors, family, order = self.on_all(chosen), chosen.family, chosen.order
-        limits = np.minimum(errors.max() / _SHARPER, np.maximum(errors / _SHARPER_ON_EACH, self._rich.rtol))
+        unknown = np.maximum(self._rich.changes / 2, self._rich.rtol)  # The rich responses cannot tell finer.
+        limits = np.maximum(np.minimum(errors.max() / _SHARPER, errors / _SHARPER_ON_EACH), unknown)
         while (order := order * 5 // 4 + 2) < min(family.size, self._rich.parent.model.order):
             parts = list(self.hard), list(range(len(errors)))
             if all((self._measured(family, order, part) <= limits[part]).all() for part in parts):
