@@ -24,7 +24,7 @@ import qbmor_hpc as qb
 from qbmor_hpc.engine import one_thread
 from qbmor_hpc.system import DenseModel, project, restrict
 
-TOLERANCE, STEPS, RTOL = 1e-3, 1000, 1e-6
+TOLERANCE, STEPS, RTOL = 1e-3, 1000, 1e-8
 LIKE_ACCURACY = 1e-4  # For the integrator of a full simulation that is timed: its error is then near the tolerance.
 LARGEST_POD = 80
 CAVITY = str(Path(os.environ.get("QBMOR_BENCHMARK_DATA", "."), "nse/drivencavity__mats_NV722_Re1.mat"))
@@ -42,12 +42,12 @@ CASES: dict[str, tuple[str, dict[str, Any], tuple[float, float], float]] = {
 class Judge:
     """Full simulations of the unseen inputs."""
 
-    def __init__(self, fom: qb.QBSystem, ranges: Any, t_end: float, count: int) -> None:
-        self.inputs, self._t_end = unseen_inputs(ranges, t_end, count), t_end
+    def __init__(self, fom: qb.QBSystem, ranges: Any, t_end: float, count: int, rtol: float = RTOL) -> None:
+        self.inputs, self._t_end, self._rtol = unseen_inputs(ranges, t_end, count), t_end, rtol
         self._exact = np.array([self._response(fom, u) for u in self.inputs])
         self._swings = np.abs(self._exact - self._response(fom, [0] * len(ranges))[0]).max(axis=(0, 1))
 
-    def errors(self, model: Any, give_up_above: float = np.inf, rtol: float = RTOL) -> Any:
+    def errors(self, model: Any, give_up_above: float = np.inf, rtol: float | None = None) -> Any:
         errors = np.full(len(self.inputs), np.inf)
         for index, u in enumerate(self.inputs):
             try:
@@ -61,8 +61,8 @@ class Judge:
     def size(self, error: Any) -> float:
         return float((np.abs(error) / self._swings).max())
 
-    def _response(self, model: Any, u: Any, rtol: float = RTOL) -> Any:
-        return qb.simulate(model, u, self._t_end, STEPS, rtol=rtol)[1]
+    def _response(self, model: Any, u: Any, rtol: float | None = None) -> Any:
+        return qb.simulate(model, u, self._t_end, STEPS, rtol=rtol or self._rtol)[1]
 
 
 def pod(fom: qb.QBSystem, ranges: Any, t_end: float, judge: Judge) -> tuple[int | None, float]:

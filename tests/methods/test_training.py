@@ -34,7 +34,7 @@ def trained(tmp_path_factory):
 
 def assert_follows(fom, rom, count=6):
     made = rom.report.transient
-    judge = Judge(qb.load(fom, engine="scipy"), made.ranges, made.t_end, count)
+    judge = Judge(qb.load(fom, engine="scipy"), made.ranges, made.t_end, count, rtol=1e-6)
     errors = judge.errors(rom)
     assert rom.report.converged and errors.max() <= made.tolerance
     assert errors.max() / 1.5 <= made.estimate <= made.tolerance
