@@ -55,11 +55,9 @@ class _Side:
         values = self.s * both.data.real - both.data.imag
         if is_complex() or not s.imag:
             values = values if is_complex() else values.real
-            self._doubled.make_room()
             return self._plain.factor(sp.csr_matrix((values, both.indices, both.indptr), both.shape))
         blocks = np.stack([values.real, -values.imag, values.imag, values.real], axis=1).reshape(-1, 2, 2)
         shape = (2 * both.shape[0], 2 * both.shape[1])
-        self._plain.make_room()
         return self._doubled.factor(sp.bsr_matrix((blocks, both.indices, both.indptr), shape).tocsr())
 
     def solve(self, block: Array, transpose: bool) -> Array:

@@ -58,6 +58,7 @@ class Ksp:
 
     def __init__(self, comm: Comm, meter: Meter, package: str | None = None) -> None:
         self._comm, self._meter, self._package = comm, meter, package
+        self._shared = comm
         self._matrix: Any = None
         self._ksp: Any = None
         self._mumps: Any = None
@@ -68,13 +69,9 @@ class Ksp:
         for item in (*self._vectors, self._mumps, self._ksp, self._matrix):
             if item is not None:
                 item.destroy()
-        self._matrix, self._ksp, self._mumps, self._vectors = None, None, None, ()
-
-    def make_room(self) -> None:
-        """Before another KSP factorises: PETSc 3.18 corrupts its heap with three SuperLU_DIST factors alive."""
-        pc = None if self._ksp is None else self._ksp.getPC()
-        if pc is not None and pc.getType() == "lu" and pc.getFactorSolverType() == "superlu_dist":
-            self.close()
+        if self._comm is not self._shared:
+            self._comm.mpi.Free()
+        self._matrix, self._ksp, self._mumps, self._vectors, self._comm = None, None, None, (), self._shared
 
     def factor(self, rows: sp.csr_matrix) -> bool:
         """Take the next matrix; false if it is singular."""
@@ -134,6 +131,10 @@ class Ksp:
             self._ksp.setOperators(self._matrix)  # Or `setUp` would leave the factorisation to the first solve.
             return
         PETSc, _ = modules()
+        package = self._package or direct_solver(self._comm.size > 1) or ""
+        if PETSc.Options(PREFIX).getString("pc_factor_mat_solver_type", package) == "superlu_dist":
+            # PETSc 3.18 frees SuperLU_DIST's process grid twice if two factors share a communicator.
+            self._comm = Comm((self._comm.mpi or PETSc.COMM_SELF.tompi4py()).Split(0, self._comm.rank))
         self._matrix = create_matrix(self._comm, rows)
         self._matrix.setOptionsPrefix(PREFIX)
         self._vectors = self._matrix.createVecs()

@@ -52,7 +52,7 @@ def is_complex() -> bool:
 
 
 def communicator(comm: Comm) -> Any:
-    return modules()[0].COMM_SELF if comm.size == 1 else comm.mpi
+    return modules()[0].COMM_SELF if comm.mpi is None else comm.mpi
 
 
 @contextmanager
