@@ -8,7 +8,7 @@ from ._version import __version__
 
 TYPE_CHECKING = False  # Type checkers know this name, and `typing` is slow to load.
 if TYPE_CHECKING:
-    from .api import ReducedModel, estimate_error, load, reduce, simulate, validate
+    from .api import ReducedModel, estimate_error, from_equations, load, reduce, simulate, validate
     from .system import QBSystem
 else:
     # These load NumPy and SciPy, which must wait until the command is ready for Ctrl-C.
@@ -32,6 +32,7 @@ __all__ = [
     "SolverError",
     "__version__",
     "estimate_error",
+    "from_equations",
     "load",
     "reduce",
     "simulate",

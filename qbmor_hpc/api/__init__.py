@@ -1,7 +1,10 @@
 """The public functions and classes, put together from the layers below."""
 
-from .load import load, opened, operators_of
+from .equations import from_equations
+from .inputs import all_signals
+from .load import load, opened, operators_of, ports_of
 from .reduce import reduce
 from .rom import ReducedModel, open_rom
 from .simulate import departures, estimate_error, output_times, require_companion, response, simulate, with_errors
+from .sources import stored_parameters
 from .validate import validate

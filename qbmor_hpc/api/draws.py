@@ -61,8 +61,9 @@ def compare_draws(fom: QBSystem | ReducedModel, rom: ReducedModel, request: Draw
 
     size = 64 * len(inputs) * len(times_of(inputs[0])) * operators.p
     require_memory(size, f"keeping the responses to {request.count:,} draws", "lower --draws, or choose --outputs")
-    # A dense model gains nothing from a second rank.
-    choice = operators.engine.overridden(None, 1 if isinstance(full, DenseModel) else None)
+    # A dense model gains nothing from a second rank, and equations stay on the ranks that they were read on.
+    size_of_group = 1 if isinstance(full, DenseModel) else operators.equations and operators.comm.size
+    choice = operators.engine.overridden(None, size_of_group)
     with open_engine(operators.comm, choice) as engine:
         groups = engine.grouped(operators.layout)
         if isinstance(full, QBSystem):

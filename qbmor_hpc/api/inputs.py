@@ -1,8 +1,9 @@
 """From what users give as inputs to signals."""
 
+import math
 import numbers
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from .._errors import InputError
 from ..engine import Comm
 from ..formats import read_signal
 from ..transient import Signal
+from .load import ports_of
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 
@@ -34,6 +36,30 @@ def as_signals(inputs: Any, n_inputs: int, constant_input: bool, comm: Comm, fla
             remedy += "; a file gives its columns called u, or u1, u2, …, and without those all but t"
         raise InputError(f"the model has {count} input(s){aside}, and {flag} gives {len(signals)}; {remedy}")
     return signals
+
+
+def all_signals(
+    u: Any, parameters: Any, model: Any, comm: Comm, flag: str = "--input"
+) -> tuple[list[Signal], list[str]]:
+    """`as_signals` for any model, then a constant for each of its parameters; and warnings on those. Collective."""
+    known = ports.parameters if (ports := ports_of(model)) else ()
+    if not isinstance(parameters := {} if parameters is None else parameters, Mapping):
+        raise InputError(f"parameters must map names to numbers, as in {{'k': 2.5}}, not {parameters!r:.60}")
+    if unknown := [name for name in parameters if name not in [one.name for one in known]]:
+        remedy = f"its parameters are {', '.join(one.name for one in known)}" if known else "it has none"
+        raise InputError(f"the model has no parameter {unknown[0]!r}; {remedy}")
+    signals, warnings = as_signals(u, model.n_inputs - len(known), model.constant_input, comm, flag), []
+    for one in known:
+        low, high = one.range or (0.0, 0.0)
+        if not (isinstance(value := parameters.get(one.name), numbers.Real) and math.isfinite(value)):
+            remedy = f"give it by --set {one.name}=NUMBER, or in Python by parameters={{{one.name!r}: NUMBER}}"
+            raise InputError(f"the parameter {one.name} needs a number, from {low:g} to {high:g}; {remedy}")
+        if not low <= float(value) <= high:
+            warnings.append(
+                f"{one.name} = {value:g} is outside the range from {low:g} to {high:g} that the model was made for"
+            )
+        signals.append(Signal.constant(float(value) - one.middle))
+    return signals, warnings
 
 
 def _is_table(entry: Any) -> bool:

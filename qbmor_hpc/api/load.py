@@ -10,7 +10,7 @@ import numpy as np
 from .._errors import InputError
 from ..engine import Comm, EngineChoice, as_comm
 from ..models import read_settings, shift_to_steady_state
-from ..system import COMPACT_ORDERS, DenseModel, Operators, QBSystem, build_operators, with_fields
+from ..system import COMPACT_ORDERS, DenseModel, Operators, Ports, QBSystem, build_operators, with_fields
 from .rom import ReducedModel
 from .sources import open_model
 
@@ -29,6 +29,7 @@ def load(
     engine: str = "auto",
     group_size: int = 1,
     comm: Any = None,
+    values: str | os.PathLike[str] | None = None,
     **settings: Any,
 ) -> Any:
     """A model by its built-in name, from a file or folder, or from a python-control or pyMOR state-space model.
@@ -42,10 +43,11 @@ def load(
     compact: "upper" or "lower", the column order of a compact quadratic matrix.
     engine, group_size: "auto", "petsc" or "scipy", and the number of ranks that share a factorisation.
     comm: an mpi4py or PETSc communicator; by default all ranks.
+    values: for a .eq file, the file or folder of its matrices; by default the .mat or .npz of the same name.
     settings: any other keyword is one of the model's settings, as with `--set`.
     """
     choice = EngineChoice(engine, group_size)
-    model = opened(model, settings, compact, choice, comm)
+    model = opened(model, settings, compact, choice, comm, values)
     if isinstance(model, ReducedModel) and not steady_state and fields is None:
         return _with_channels(model, inputs, outputs)
     operators = with_fields(replace(operators_of(model), engine=choice), fields)
@@ -56,14 +58,18 @@ def load(
     return QBSystem._of(operators)
 
 
-def opened(model: Any, settings: Mapping[str, Any], compact: str | None, choice: EngineChoice, comm: Any) -> Any:
+def opened(
+    model: Any, settings: Mapping[str, Any], compact: str | None, choice: EngineChoice, comm: Any, values: Any
+) -> Any:
     """The first half of `load`, with the settings apart, so that `--set` cannot reach a keyword."""
     if compact not in (None, *COMPACT_ORDERS):
         raise InputError(f"there is no compact order {compact!r}; choose upper or lower")
     if isinstance(model, QBSystem | ReducedModel):
-        read_settings("a model that is already loaded", {}, settings)
+        read_settings(
+            "a model that is already loaded", {}, {**settings, **({} if values is None else {"values": values})}
+        )
         return model if isinstance(model, QBSystem) else replace(model, _engine=choice)
-    source = open_model(model, as_comm(comm), settings, compact, choice)
+    source = open_model(model, as_comm(comm), settings, compact, choice, values)
     return source if isinstance(source, ReducedModel) else QBSystem._of(source)
 
 
@@ -77,7 +83,12 @@ def operators_of(model: QBSystem | DenseModel) -> Operators:
     comm, engine = (model._comm, model._engine) if isinstance(model, ReducedModel) else (Comm(), EngineChoice())
     roles = ("E", "A", "N", "Q", "B", "C", "D", "y0", "constant_input")
     operators = build_operators({role: getattr(model, role) for role in roles}, comm=comm)
-    return replace(operators, engine=engine, name="reduced model", notes=(f"a reduced model of order {model.order}",))
+    note = f"a reduced model of order {model.order}"
+    return replace(operators, engine=engine, name="reduced model", notes=(note,), ports=ports_of(model))
+
+
+def ports_of(model: Any) -> Ports | None:
+    return model._operators.ports if isinstance(model, QBSystem) else getattr(model, "_ports", None)
 
 
 def _with_channels(rom: ReducedModel, inputs: Sequence[int] | None, outputs: Sequence[int] | None) -> ReducedModel:
@@ -85,17 +96,18 @@ def _with_channels(rom: ReducedModel, inputs: Sequence[int] | None, outputs: Seq
     if inputs is None and outputs is None:
         return rom
     chosen = _chosen(rom, inputs, outputs)
-    chosen = replace(chosen, _companion=rom._companion and _chosen(rom._companion, inputs, outputs))
+    kept, seen = (
+        range(m) if one is None else np.atleast_1d(one) - 1
+        for one, m in ((inputs, rom.n_inputs), (outputs, rom.n_outputs))
+    )
+    ports = rom._ports and rom._ports.with_channels(list(kept), list(seen))
+    chosen = replace(chosen, _companion=rom._companion and _chosen(rom._companion, inputs, outputs), _ports=ports)
     if inputs is None or (report := chosen._own_report()) is None or (made := report.transient) is None:
         return chosen
     ranges = tuple(made.ranges[a - 1] for a in np.atleast_1d(inputs) if a <= len(made.ranges))
     # An input that is left out stays at 0, so the training covers the rest only if it allowed that.
-    others = [
-        made.ranges[a] if a < len(made.ranges) else (1, 1)
-        for a in range(rom.n_inputs)
-        if a + 1 not in np.atleast_1d(inputs)
-    ]
-    is_covered = all(low <= 0 <= high for low, high in others)
+    every = [*made.ranges, *(rom._ports.offsets if rom._ports else ()), (1, 1)]
+    is_covered = all(low <= 0 <= high for a, (low, high) in enumerate(every[: rom.n_inputs]) if a not in kept)
     return replace(chosen, report=replace(report, transient=replace(made, ranges=ranges) if is_covered else None))
 
 

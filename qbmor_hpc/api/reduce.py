@@ -14,8 +14,8 @@ from ..certificate import Sampling, Tolerance
 from ..engine import Comm
 from ..formats import read_samples
 from ..methods import METHODS, RTOL, Options, PointPair, choose_following, choose_goal
-from ..system import QBSystem, as_point
-from .inputs import as_signals
+from ..system import Ports, QBSystem, as_point
+from .inputs import all_signals
 from .load import operators_of
 from .reduction_job import Destination, run_job
 from .rom import ReducedModel
@@ -76,7 +76,8 @@ def reduce(
     points, point: a list of points or pairs for "points"; the two names are one.
     probe, t_end: a typical input, as `simulate` takes it, and how long it acts, to choose the model by.
     input_range: the (low, high) that the inputs stay within up to `t_end`, or a list with one pair for each input.
-        The model is then trained to follow all such inputs.
+        The model is then trained to follow all such inputs, for all values of its parameters. Equations may give
+        defaults for this and for `t_end`.
     input_bandwidth, transient_tol: how fast they may swing, in rad/s, and the error allowed over each output's swing.
         The defaults are 8 periods in `t_end`, and 1e-3.
     certify, no_certify: whether the methods other than "certified" get a certificate.
@@ -87,11 +88,18 @@ def reduce(
     """
     model = operators_of(fom).with_channels(inputs, outputs)
     model = replace(model, engine=model.engine.overridden(engine, group_size))
-    signals = None if probe is None else as_signals(probe, model.m, model.constant_input, model.comm, "--probe")
+    ports = model.ports or Ports()
+    middles = {one.name: one.middle for one in ports.parameters}
+    signals = None if probe is None else all_signals(probe, middles, QBSystem._of(model), model.comm, "--probe")[0]
     require_choice(method, METHODS, "method")
     tolerance = Tolerance(RTOL if rtol is None else rtol, 0.0 if atol is None else atol, bool(per_channel))
-    count, binding = model.m - model.constant_input, input_range is None or rtol is not None or atol is not None
-    following = choose_following(tolerance.rtol, signals, count, t_end, input_range, input_bandwidth, transient_tol)
+    if model.ports is not None and method == "certified":
+        input_range, t_end = _with_defaults(ports, input_range, t_end, probe is not None)
+    count = model.m - model.constant_input - len(middles)
+    binding = input_range is None or rtol is not None or atol is not None
+    following = choose_following(
+        tolerance.rtol, signals, count, t_end, input_range, input_bandwidth, transient_tol, ports.offsets
+    )
     goal = choose_goal(tolerance, binding, order, max_order, max_iterations, following)
     first, pairs = None if start is None else _pair(start), (*_pairs(point), *_pairs(points))
     sampling = replace(_sampling(band, samples, shift, sample_file, model.comm), cover=cover)
@@ -100,6 +108,21 @@ def reduce(
         raise InputError("resume=True needs out=, the folder that holds the checkpoint")
     destination = None if out is None else Destination.of(out, resume)
     return run_job(model, sampling, options, destination, save_basis, quiet)
+
+
+def _with_defaults(ports: Ports, ranges: Any, t_end: Any, has_probe: bool) -> tuple[Any, Any]:
+    """The ranges and the time span, from the equations where the flags leave them open."""
+    known = tuple(one.range for one in ports.signals if one.range)
+    if ranges is None and 0 < len(known) < len(ports.signals):
+        name = next(one.name for one in ports.signals if not one.range)
+        raise InputError(
+            f"the input {name} has no range, and others have; add `{name} in [LOW, HIGH]`, or give --input-range"
+        )
+    if ranges is None and (known or (not ports.signals and (t_end or ports.t_end))):
+        ranges = known
+    if t_end is None and ranges is not None and ports.t_end is None:
+        raise InputError("the inputs' ranges need a time span; add `t in [0, T]` to the equations, or give --t-end T")
+    return ranges, ports.t_end if t_end is None and (has_probe or ranges is not None) else t_end
 
 
 def _pair(value: Any) -> PointPair:

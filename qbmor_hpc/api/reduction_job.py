@@ -20,7 +20,13 @@ from ..formats import Checkpoint, ForeignCheckpointError, locked, output_path, r
 from ..methods import Options, Outcome, run_method
 from ..report import ProgressPrinter
 from ..system import DenseModel, Operators, Report, fingerprint, stability, typical_frequency
+from ..transient import require_no_jumps
 from .rom import ReducedModel
+
+_SMALL_SIGNALS = (
+    "this model holds for small signals only, near the start and the middle of any parameter's range: H1 and H2 see no "
+    "cube and no higher term of the equations; give the inputs' ranges and the time, as in `u in [0, 1]; t in [0, 4]`"
+)
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,7 @@ def run_job(
             fom = replace(fom, warnings=fom.warnings + folder.enter_context(locked(out.folder, comm)))
         with fom.open_engine() as engine, _notifier(comm, quiet) as notify:
             with engine.phase("setup"):
+                require_no_jumps(fom, engine)
                 samples, pencil, checkpoint = _set_up(fom, engine, sampling, out)
             if checkpoint is not None:
                 folder.enter_context(_settling(checkpoint, comm))
@@ -56,7 +63,9 @@ def run_job(
             resumed = checkpoint is not None and checkpoint.resumed
             report = _report(fom, engine, samples, options, outcome, resumed, began)
         matrices = {field.name: getattr(outcome.model, field.name) for field in fields(DenseModel)}
-        rom = ReducedModel(**matrices, report=report, V=V, W=W, _comm=comm, _companion=outcome.trained.companion)
+        rom = ReducedModel(
+            **matrices, report=report, V=V, W=W, _comm=comm, _companion=outcome.trained.companion, _ports=fom.ports
+        )
         if out is not None:
             write_result(out.folder, fom, rom, report, rom._companion, None if V is None else (V, W))
     return rom
@@ -118,6 +127,8 @@ def _report(
     abscissa, stable = comm.on_root(lambda: stability(outcome.model))
     warnings = [*fom.warnings, *outcome.warnings, *(certificate.warnings if certificate else ())]
     warnings += certificate.shortfalls if certificate and options.goal.binding else ()
+    if fom.equations is not None and not fom.is_linear and options.goal.following is None:
+        warnings.append(_SMALL_SIGNALS)
     if not stable:
         warnings.append(f"the reduced model is not stable: it has a pole with real part {abscissa:.3g}")
     bound = None if certificate is None else certificate.bound

@@ -8,8 +8,17 @@ from typing import Any, BinaryIO
 from .._errors import InputError
 from .._limits import require_span
 from ..engine import Array, Comm, EngineChoice
-from ..formats import of_reduced_model, read_companion, read_rom, reports_of, write_atomically, write_mat, write_rom
-from ..system import DenseModel, Report
+from ..formats import (
+    of_reduced_model,
+    read_companion,
+    read_ports,
+    read_rom,
+    reports_of,
+    write_atomically,
+    write_mat,
+    write_rom,
+)
+from ..system import DenseModel, Ports, Report
 from ..transient import InputRanges
 from . import ecosystem
 from .provenance import Provenance
@@ -30,6 +39,7 @@ class ReducedModel(DenseModel):
     _provenance: Provenance | None = None
     _stale: Report | None = None  # A report that came with the model, but was made for other matrices.
     _companion: DenseModel | None = None  # A sharper model, for estimates of this one's error in time.
+    _ports: Ports | None = None
 
     def __post_init__(self) -> None:
         known = self._provenance
@@ -68,14 +78,15 @@ class ReducedModel(DenseModel):
         if self.report is None or (made := self.report.transient) is None:
             return None
         try:
-            count = self.n_inputs - self.constant_input
-            return InputRanges.checked(made.ranges, count, require_span(made.t_end), made.bandwidth) if count else None
+            held = self._ports.offsets if self._ports else ()
+            count = self.n_inputs - self.constant_input - len(held)
+            return InputRanges.checked(made.ranges, count, require_span(made.t_end), made.bandwidth, held)
         except InputError:
             raise InputError("the ranges in the model's report do not fit it; reduce the model again") from None
 
     def _write_npz(self, stream: BinaryIO) -> None:
         report = self._own_report()
-        write_rom(stream, self, report, None if report is None else self._companion)
+        write_rom(stream, self, report, None if report is None else self._companion, self._ports)
 
     def _write_mat(self, stream: BinaryIO) -> None:
         write_mat(stream, of_reduced_model(self))
@@ -86,5 +97,7 @@ def open_rom(path: Path, comm: Comm, engine: EngineChoice, strict: bool = False)
     # Each rank reads for itself, since sending a linear model would spell out its Q of zeros.
     model = comm.agree(lambda: read_rom(path))
     report, stale = comm.on_root(lambda: reports_of(path, model, strict))
-    companion = comm.agree(lambda: read_companion(path, model))
-    return ReducedModel(**vars(model), report=report, _comm=comm, _engine=engine, _stale=stale, _companion=companion)
+    companion, ports = comm.agree(lambda: (read_companion(path, model), read_ports(path, model)))
+    return ReducedModel(
+        **vars(model), report=report, _comm=comm, _engine=engine, _stale=stale, _companion=companion, _ports=ports
+    )

@@ -2,7 +2,7 @@
 
 import numbers
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +13,7 @@ from .._limits import MAX_STEPS, require_count, require_memory, require_span
 from ..engine import Array, Comm, one_thread
 from ..system import DenseModel, QBSystem
 from ..transient import Signal, blow_up, dense_outputs, integrate_dense, simulate_full
-from .inputs import as_signals
+from .inputs import all_signals, as_signals
 from .load import operators_of
 from .rom import ReducedModel
 
@@ -28,6 +28,7 @@ def simulate(
     *,
     rtol: float = 1e-8,
     engine: str | None = None,
+    parameters: Mapping[str, float] | None = None,
 ) -> tuple[Array, Array]:
     """The response from rest: `steps + 1` even times t from 0 to `t_end`, and y as [time, output].
 
@@ -36,23 +37,30 @@ def simulate(
     the relative error `rtol`. A solution that leaves every bound raises `BlowUpError`. A model that was made
     for ranges of inputs gives a `UserWarning` where the inputs or the time span go beyond those.
 
+    A model from equations begins at their start, and needs a number for each of its `parameters`, by name.
+    The full one is integrated as its equations are written.
+
     Collective for a full `model`, whose `engine` is as in `load`. Every rank gets all of t and y.
     """
-    if isinstance(model, ReducedModel):
-        u = _checked(model, u, t_end, steps)
-    return response(model, u, t_end, steps, rtol, engine)
+    return response(model, _checked(model, u, parameters, t_end, steps), t_end, steps, rtol, engine)
 
 
 def estimate_error(
-    rom: ReducedModel, u: Any, t_end: float, steps: int = 400, *, rtol: float = 1e-8
+    rom: ReducedModel,
+    u: Any,
+    t_end: float,
+    steps: int = 400,
+    *,
+    rtol: float = 1e-8,
+    parameters: Mapping[str, float] | None = None,
 ) -> tuple[Array, Array]:
     """The times t, and the estimated |y - ŷ| as [time, output], of a `rom` that was reduced with `input_range`.
 
     It is the distance to the sharper companion that is stored with the model: an estimate, and no bound.
-    `u`, `t_end`, `steps` and `rtol` are as in `simulate`, and so are the warnings.
+    `u`, `t_end`, `steps`, `rtol` and `parameters` are as in `simulate`, and so are the warnings.
     """
     require_companion(rom)
-    times, _, errors = with_errors(rom, _checked(rom, u, t_end, steps), t_end, steps, rtol)
+    times, _, errors = with_errors(rom, _checked(rom, u, parameters, t_end, steps), t_end, steps, rtol)
     return times, errors
 
 
@@ -76,14 +84,17 @@ def with_errors(rom: ReducedModel, u: Any, t_end: float, steps: int, rtol: float
         raise BlowUpError(f"{cause}; keep the input within the model's ranges", error.time) from None
 
 
-def departures(rom: ReducedModel, u: Any, t_end: float) -> tuple[list[Signal], list[str]]:
-    """The signals, and how they go beyond what the model was made for."""
-    signals, ranges = as_signals(u, rom.n_inputs, rom.constant_input, Comm(), "--input"), rom._ranges()
-    return signals, [] if ranges is None else list(ranges.departures(signals, t_end))
+def departures(model: Any, u: Any, parameters: Any, t_end: float) -> tuple[list[Signal], list[str]]:
+    """The signals, and how they go beyond what a reduced model was made for."""
+    comm = Comm() if isinstance(model, DenseModel) else operators_of(model).comm
+    signals, outside = all_signals(u, parameters, model, comm)
+    if not isinstance(model, ReducedModel):
+        return signals, []
+    return signals, outside + ([] if (ranges := model._ranges()) is None else list(ranges.departures(signals, t_end)))
 
 
-def _checked(rom: ReducedModel, u: Any, t_end: float, steps: int) -> list[Signal]:
-    signals, found = departures(rom, u, output_times(t_end, steps)[-1])
+def _checked(model: Any, u: Any, parameters: Any, t_end: float, steps: int) -> list[Signal]:
+    signals, found = departures(model, u, parameters, output_times(t_end, steps)[-1])
     for departure in found:
         warnings.warn(departure, UserWarning, stacklevel=3)
     return signals

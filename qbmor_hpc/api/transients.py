@@ -58,7 +58,7 @@ def side_by_side(
         except SolverError as failure:
             failures.append(f"The {name} model could not be simulated: {failure}.")
     error = None if failures else transient_error(outputs["reduced"], outputs["full"], rest)
-    names, first = tuple(signal.name for signal in signals), min(blow_ups, default=None)
+    names, first = tuple(signal.name for signal in signals if signal.name), min(blow_ups, default=None)
     return Transient(error, tuple(failures), first, times, outputs.get("full"), outputs.get("reduced"), rest, names)
 
 
@@ -68,4 +68,6 @@ def at_rest(model: QBSystem | DenseModel, t_end: float) -> Array:
         return dense_rest(model, t_end)
     if not model.constant_input:
         return operators_of(model).y0
-    return response(model, [0.0] * (model.n_inputs - 1), INSTANT * t_end, steps=1)[1][0]
+    equations = operators_of(model).equations
+    idle = [equations.references[a] for a in equations.inputs] if equations else [0.0] * (model.n_inputs - 1)
+    return response(model, idle, INSTANT * t_end, steps=1)[1][0]

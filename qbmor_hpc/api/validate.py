@@ -1,6 +1,7 @@
 """`qb.validate`: a reduced model's true errors."""
 
 import os
+from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +13,7 @@ from ..report import render_page
 from ..system import QBSystem, Report
 from ..validation import Validation, require_comparable, validate_model
 from .draws import DrawRequest, compare_draws
-from .inputs import as_signals
+from .inputs import all_signals
 from .load import operators_of
 from .rom import ReducedModel
 from .simulate import departures
@@ -29,13 +30,14 @@ def validate(
     draws: int | None = None,
     all_pairs: bool = False,
     out: str | os.PathLike[str] | None = None,
+    parameters: Mapping[str, float] | None = None,
 ) -> Validation:
     """Measure the true H1 and H2 errors of `rom` by solves with `fom`, and compare them with its bound. Collective.
 
     H1 is measured at the samples, and searched for its largest error on the report's band or else between the samples.
-    With `t_end`, both models are also simulated with the input `u` over `steps`, as by `simulate`. A large model is
-    checked at a subset of the pairs of samples unless `all_pairs` is true. `out` is a folder for validation.json and
-    index.html.
+    With `t_end`, both models are also simulated with the input `u` and the `parameters` over `steps`, as by `simulate`.
+    A large model is checked at a subset of the pairs of samples unless `all_pairs` is true. `out` is a folder for
+    validation.json and index.html.
 
     For a `rom` that was reduced with `input_range`, `draws` is a number of fresh inputs from its ranges, up to 1,000.
     Both models are simulated with these and with the steps to the ranges' ends, which the groups of ranks share out.
@@ -50,7 +52,9 @@ def validate(
     operators, folder = operators_of(fom), None if out is None else output_path(out)
     comm, report = operators.comm, rom.report or rom._stale
     require_comparable(operators, rom, report)
-    if u is not None and t_end is None:
+    if t_end is None and (u is not None or parameters) and operators.ports is not None:
+        t_end = operators.ports.t_end
+    if (u is not None or parameters) and t_end is None:
         raise InputError("an input needs the time to simulate up to; add --t-end T")
     # An edited model is still held to the ranges that it came with, as it is to their bound.
     claimed = rom if rom.report is report else replace(rom, report=report)
@@ -60,10 +64,12 @@ def validate(
     with nullcontext(()) if folder is None else locked(folder, comm) as warnings:
         own, notes, transient = rom._own_report(), tuple(f"Warning: {warning}." for warning in warnings), None
         if t_end is not None:
-            signals = as_signals(u, operators.m, operators.constant_input, comm, "--input")
+            signals = all_signals(u, parameters, fom, comm)[0]
             transient = compare_transients(fom, claimed, signals, t_end, steps)
             if report is not None and report.transient is not None:
-                notes += tuple(f"{text[0].upper()}{text[1:]}." for text in departures(claimed, signals, t_end)[1])
+                own_signals = signals[: len(signals) - len(parameters or ())]
+                beyond = departures(claimed, own_signals, parameters, t_end)[1]
+                notes += tuple(f"{text[0].upper()}{text[1:]}." for text in beyond)
         drawn = None if request is None else compare_draws(fom, rom, request)
         result = validate_model(operators, rom, report, own is not report, transient, drawn, all_pairs)
         if folder is not None and comm.on_root(lambda: holds_another_model(folder, rom)):

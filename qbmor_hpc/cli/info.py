@@ -1,6 +1,7 @@
 """`qbmor info`: a model's sizes, and how its source was understood."""
 
 import argparse
+import dataclasses
 import json
 from typing import Any
 
@@ -38,20 +39,24 @@ def _facts(fom: Operators) -> dict[str, Any]:
         "linear": fom.is_linear,
         "fields": [int(size) for size in fom.fields],
         "nonzeros": {**square, "Q": fom.Q.nonzeros, "B": B, "C": C, "D": int(np.count_nonzero(fom.D))},
+        "ports": fom.ports and dataclasses.asdict(fom.ports),
         "notes": list(fom.notes),
         "warnings": list(fom.warnings),
     }
 
 
 def _text(facts: dict[str, Any]) -> str:
-    counts = facts["nonzeros"]
+    counts, ports = facts["nonzeros"], facts["ports"] or {}
     terms = [word for word, matrix in (("quadratic", "Q"), ("bilinear", "N")) if counts[matrix]]
     rows = {
         "model": [f"{facts['model']} ({'-'.join(terms) or 'linear'}{', reduced' if facts['reduced'] else ''})"],
         "unknowns": [str(facts["n"])],
         "fields": [", ".join(map(str, facts["fields"]))] if facts["fields"] else [],
         "inputs": [f"{facts['inputs']}{' (the last is held at 1)' if facts['constant_input'] else ''}"],
-        "outputs": [str(facts["outputs"])],
+        "signals": [_port(**one) for one in ports.get("signals", ())],
+        "parameters": [f"{_port(**one)}, stored less its middle" for one in ports.get("parameters", ())],
+        "time": [f"from 0 to {ports['t_end']:g}"] if ports.get("t_end") else [],
+        "outputs": [f"{facts['outputs']}" + (f" ({', '.join(ports['outputs']):.200})" if ports else "")],
         "non-zeros": [", ".join(f"{matrix} {count}" for matrix, count in counts.items())],
         "source": facts["notes"],
         "warning": facts["warnings"],
@@ -59,3 +64,7 @@ def _text(facts: dict[str, Any]) -> str:
     return "\n".join(
         f"{'' if index else label:<11}{line}" for label, lines in rows.items() for index, line in enumerate(lines)
     )
+
+
+def _port(name: str, range: tuple[float, float] | None) -> str:
+    return name if range is None else f"{name} in [{range[0]:g}, {range[1]:g}]"

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 # Each is a module here with `EXAMPLE`, `add_arguments(parser)` and `run(args) -> exit status`.
 COMMANDS = {
     "reduce": "reduce a model, and certify the result",
-    "simulate": "integrate a model in time, from rest",
+    "simulate": "integrate a model in time",
     "validate": "measure a reduced model's true errors, and write a page of plots",
     "export": "write a model in another format",
     "info": "show a model's sizes, and how its file was understood",

@@ -2,6 +2,8 @@
 
 import argparse
 import sys
+from collections.abc import Collection
+from contextlib import suppress
 from typing import Any
 
 from .._errors import InputError
@@ -16,10 +18,13 @@ _SHOW_WARNINGS_THEMSELVES = ("info", "reduce", "simulate")
 
 def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "model", metavar="MODEL", help="rc-ladder, burgers, fitzhugh-nagumo, burgers-2d, file or folder"
+        "model",
+        metavar="MODEL",
+        help="rc-ladder, burgers, fitzhugh-nagumo, burgers-2d, equations (.eq), file or folder",
     )
     add = parser.add_argument_group("the model (PETSc options such as -log_view pass through)").add_argument
-    add("--set", action="append", default=[], metavar="KEY=VALUE", help="a model's setting; may be repeated")
+    add("--set", action="append", default=[], metavar="KEY=VALUE", help="a model's setting or number; may be repeated")
+    add("--values", metavar="PATH", help="the matrices of a .eq file (default: its .mat or .npz)")
     add("--inputs", type=_whole_numbers, metavar="1,3", help="keep these inputs, counted from 1")
     add("--outputs", type=_whole_numbers, metavar="2", help="keep these outputs")
     add("--steady-state", action="store_true", help="remove a constant term by shifting to the steady state")
@@ -29,14 +34,24 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     add("--group-size", type=int, default=1, metavar="K", help="ranks that share one factorisation (default 1)")
 
 
-def model_from(args: argparse.Namespace) -> Any:
-    """The `QBSystem` or `ReducedModel` that the flags describe. Collective."""
-    model = opened(args.model, _settings(args.set), args.compact, EngineChoice(args.engine, args.group_size), None)
+def model_from(args: argparse.Namespace, parameters: Collection[str] = ()) -> Any:
+    """The `QBSystem` or `ReducedModel` that the flags describe, with these `parameters` left open. Collective."""
+    settings = {key: value for key, value in _settings(args.set).items() if key not in parameters}
+    model = opened(args.model, settings, args.compact, EngineChoice(args.engine, args.group_size), None, args.values)
     model = load(model, **{name: getattr(args, name) for name in _KEYWORDS})
     if isinstance(model, QBSystem) and args.command not in _SHOW_WARNINGS_THEMSELVES and world().rank == 0:
         for warning in operators_of(model).warnings:
             print(f"qbmor: warning: {warning}", file=sys.stderr, flush=True)
     return model
+
+
+def parameters_from(args: argparse.Namespace, names: Collection[str]) -> dict[str, Any]:
+    """Those of the settings, as numbers where they are any."""
+    parameters = {key: value for key, value in _settings(args.set).items() if key in names}
+    for key, value in parameters.items():
+        with suppress(ValueError):
+            parameters[key] = float(value)
+    return parameters
 
 
 def say(text: str) -> None:

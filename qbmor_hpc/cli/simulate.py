@@ -8,10 +8,20 @@ from typing import BinaryIO
 import numpy as np
 
 from .._errors import InputError
-from ..api import ReducedModel, departures, operators_of, output_times, require_companion, response, with_errors
+from ..api import (
+    ReducedModel,
+    departures,
+    operators_of,
+    output_times,
+    ports_of,
+    require_companion,
+    response,
+    stored_parameters,
+    with_errors,
+)
 from ..engine import world
 from ..formats import require_writable_folder, write_atomically
-from .model_flags import add_model_arguments, model_from, say
+from .model_flags import add_model_arguments, model_from, parameters_from, say
 
 EXAMPLE = "qbmor simulate rc-ladder --input 'exp(-t)' --t-end 10 --out y.csv"
 
@@ -19,7 +29,7 @@ EXAMPLE = "qbmor simulate rc-ladder --input 'exp(-t)' --t-end 10 --out y.csv"
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--input", action="append", metavar="U", help="an expression in t for each input, or a CSV file of t,u1,…")
-    add("--t-end", type=float, required=True, metavar="T", help="simulate from 0 to T")
+    add("--t-end", type=float, metavar="T", help="simulate from 0 to T; equations may give a default")
     add("--steps", type=int, default=400, metavar="K", help="write K + 1 even times (default 400)")
     add("--rtol", type=float, default=1e-8, help="the relative error of each of the integrator's steps (default 1e-8)")
     add("--estimate-error", action="store_true", help="add the columns e1,…: the estimated error of each output")
@@ -29,19 +39,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     comm = world()
-    output_times(args.t_end, args.steps)
+    output_times(1.0 if args.t_end is None else args.t_end, args.steps)
     comm.on_root(lambda: _require_writable(args.out))
-    model = model_from(args)
+    model = model_from(args, names := stored_parameters(args.model, comm))
+    ports = ports_of(model)
+    if (t_end := args.t_end or (ports.t_end if ports else None)) is None:
+        raise InputError("the time to simulate up to is missing; add --t-end T")
     if args.estimate_error:
         require_companion(model)
-    u, warnings = (
-        departures(model, args.input, args.t_end)
-        if isinstance(model, ReducedModel)
-        else (args.input, operators_of(model).warnings)
-    )
+    u, warnings = departures(model, args.input, parameters_from(args, names), t_end)
+    warnings += () if isinstance(model, ReducedModel) else operators_of(model).warnings
     for warning in warnings if comm.rank == 0 else ():
         print(f"qbmor: warning: {warning}", file=sys.stderr, flush=True)
-    t, y, *errors = (with_errors if args.estimate_error else response)(model, u, args.t_end, args.steps, args.rtol)
+    t, y, *errors = (with_errors if args.estimate_error else response)(model, u, t_end, args.steps, args.rtol)
 
     def write(stream: BinaryIO) -> None:
         names = [f"{letter}{number + 1}" for letter in "ye"[: 1 + len(errors)] for number in range(y.shape[1])]

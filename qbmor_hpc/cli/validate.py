@@ -4,10 +4,10 @@ import argparse
 import os
 from pathlib import Path
 
-from ..api import open_rom, validate
+from ..api import open_rom, ports_of, validate
 from ..engine import EngineChoice, world
 from ..report import error_table
-from .model_flags import add_model_arguments, model_from, say
+from .model_flags import add_model_arguments, model_from, parameters_from, say
 
 EXAMPLE = "qbmor validate rc-ladder out/rc/rom.npz --out out/rc --input 'exp(-t)' --t-end 10"
 
@@ -27,8 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     file = args.rom / "rom.npz" if world().on_root(lambda: os.path.isdir(args.rom)) else args.rom
     rom = open_rom(file, world(), EngineChoice(), strict=True)
+    names = [one.name for one in ports.parameters] if (ports := ports_of(rom)) else []
     result = validate(
-        model_from(args),
+        model_from(args, names),
         rom,
         args.input,
         args.t_end,
@@ -36,6 +37,7 @@ def run(args: argparse.Namespace) -> int:
         draws=args.draws,
         all_pairs=args.all_pairs,
         out=args.out,
+        parameters=parameters_from(args, names),
     )
     rows = error_table(result)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -126,9 +126,16 @@ class BestOfOrder(Goal):
 
 
 def choose_following(
-    rtol: float, probe: Sequence[Signal] | None, count: int, t_end: Any, ranges: Any, bandwidth: Any, tolerance: Any
+    rtol: float,
+    probe: Sequence[Signal] | None,
+    count: int,
+    t_end: Any,
+    ranges: Any,
+    bandwidth: Any,
+    tolerance: Any,
+    held: tuple[tuple[float, float], ...] = (),
 ) -> Following | None:
-    """From the user's flags, checked, for a model with `count` inputs that are not constant."""
+    """From the user's flags, checked, for a model with `count` signals, and parameters in the ranges `held`."""
     for flag, given in (("--input-bandwidth", bandwidth), ("--transient-tol", tolerance)):
         if given is not None and ranges is None:
             raise InputError(f"{flag} belongs to --input-range LOW HIGH; give that too")
@@ -150,7 +157,7 @@ def choose_following(
         raise InputError(
             f"--transient-tol is a share of an output's swing; choose it from {_FINEST_IN_TIME:g} to below 1"
         )
-    return Following(t_end, tolerance, signals, InputRanges.checked(ranges, count, t_end, bandwidth))
+    return Following(t_end, tolerance, signals, InputRanges.checked(ranges, count, t_end, bandwidth, held))
 
 
 def choose_goal(

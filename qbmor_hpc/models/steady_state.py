@@ -44,6 +44,8 @@ class Balance:
 
 def shift_to_steady_state(fom: Operators) -> Operators:
     """The model of the departure from the steady state for zero inputs, without the constant input."""
+    if fom.equations is not None:
+        raise InputError("--steady-state is for matrices; give equations their steady state as a start, by x(0) = …")
     if not fom.constant_input:
         return replace(fom, notes=(*fom.notes, "there is no constant term, so the steady state is 0 already"))
     if fom.m == 1:

@@ -91,9 +91,10 @@ def _transient(report: Report) -> list[str]:
     ranges = ", ".join(
         f"[{low:g}, {high:g}]" for low, high in (made.ranges if len({*made.ranges}) > 1 else made.ranges[:1])
     )
+    inputs = f"inputs in {ranges}, up to {made.bandwidth:.3g} rad/s and" if ranges else "times up to"
     return [
         f"transient error about {_figure(made.estimate)} (tolerance {_figure(made.tolerance)}; an estimate, from "
-        f"{made.inputs_tried} inputs) for inputs in {ranges}, up to {made.bandwidth:.3g} rad/s and t = {made.t_end:g}"
+        f"{made.inputs_tried} inputs) for {inputs} t = {made.t_end:g}"
     ]
 
 

@@ -20,4 +20,5 @@ def copy_for_group(fom: Operators, groups: Groups) -> Operators:
         B=groups.block(fom.B),
         Ct=groups.block(fom.Ct),
         mesh=None,
+        equations=None,
     )

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._errors import InputError
 from ..engine import Array, Comm, Engine, EngineChoice, Layout, Pencil, RowMatrix, open_engine
+from .ports import Ports
 from .quadratic import Quadratic
 
 
@@ -20,7 +21,8 @@ class Operators:
 
     `B` and `Ct` (C transposed) are this rank's rows, dense. `N` has an entry an input, `None` where it is zero.
     `notes` says how the model's source was understood, and `warnings` what its user should hear in any case.
-    `mesh` is set by mesh models, for writing their modes.
+    `mesh` is set by mesh models, for writing their modes. A model from equations has `ports`, and the `equations`
+    themselves for as long as it is their lift.
     """
 
     E: RowMatrix
@@ -38,6 +40,8 @@ class Operators:
     warnings: tuple[str, ...] = ()
     engine: EngineChoice = EngineChoice()
     mesh: Any = None
+    ports: Ports | None = None
+    equations: Any = None
 
     @property
     def layout(self) -> Layout:
@@ -84,6 +88,9 @@ class Operators:
             engine.assemble(self.matrices)
             yield engine
 
+    def noting(self, *notes: str, **changes: Any) -> Operators:
+        return replace(self, notes=(*self.notes, *notes), **changes)
+
     def coupling(self, x: Array, a: int, block: Array, transpose: bool = False) -> Array:
         """(Q(x ⊗ ·) + ½ N_a), or its transpose, times a vector or a block."""
         product = self.Q.apply(x, block, transpose)
@@ -128,6 +135,8 @@ class Operators:
             y0=self.y0[seen],
             constant_input=constant,
             warnings=self.warnings + dropped,
+            ports=self.ports and self.ports.with_channels(kept, seen),
+            equations=None if dropped else self.equations and self.equations.with_channels(kept, seen),
         )
 
 

@@ -51,7 +51,7 @@ def dense_rest(model: DenseModel, t_end: float) -> Array:
     """The outputs at the start with no input. A constant term reaches them at once through D or algebraic unknowns."""
     if not model.constant_input:
         return model.y0
-    signals = [Signal.from_table(np.zeros(1), np.zeros(1))] * (model.n_inputs - 1)
+    signals = [Signal.constant(0.0)] * (model.n_inputs - 1)
     times = np.array([0.0, INSTANT * t_end])
     return dense_outputs(model, signals, times, integrate_dense(model, signals, times))[0]
 

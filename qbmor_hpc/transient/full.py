@@ -8,11 +8,14 @@ import numpy as np
 from ..engine import Array, Engine
 from ..system import Operators
 from .inputs import Schedule, Signal, input_samples, plan
-from .integrators import Bdf, Gauge, March, Radau, SparseProblem, state_limit
+from .integrators import Bdf, Gauge, March, QuadraticProblem, Radau, state_limit
+from .written import simulate_written
 
 
 def simulate_full(fom: Operators, signals: Sequence[Signal], times: Array, rtol: float = 1e-8) -> Array:
     """y at increasing times from 0 on, as [time, output], on every rank. Collective."""
+    if fom.equations is not None:
+        return simulate_written(fom, signals, times, rtol)
     comm, schedule = fom.comm, plan(signals, fom.constant_input, float(times[-1]))
     direct = fom.y0 + input_samples(signals, fom.constant_input, times) @ fom.D.T
     # Time steps follow one another, so all ranks share each factorisation.
@@ -23,7 +26,7 @@ def simulate_full(fom: Operators, signals: Sequence[Signal], times: Array, rtol:
         expected = _linear_response(fom, schedule, engine)
         if not comm.any(expected.any()):
             return direct
-        problem = SparseProblem(fom, engine)
+        problem = QuadraticProblem(fom, engine)
         gauge = Gauge(problem, expected, rtol, schedule.t_end)
         limit = state_limit(gauge.peak, fom.A.norm() + fom.E.norm() / schedule.t_end, fom.Q.envelope().norm())
         # TS can leave single unknowns out of its error control, but not combinations of them.

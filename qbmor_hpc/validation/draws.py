@@ -32,9 +32,9 @@ def summarise_draws(
     worst = replace(responses[index], error=errors[index], limit=tolerance)
     return Draws(
         count=count,
-        kinds=tuple(signals[0].name for signals in inputs),
+        kinds=tuple(signals[0].name if signals and signals[0].name else "no input" for signals in inputs),
         errors=errors,
         worst=worst,
-        u=np.column_stack([signal.sample(_JUST_BEFORE * worst.t) for signal in inputs[index]]),
+        u=np.array([signal.sample(_JUST_BEFORE * worst.t) for signal in inputs[index]]).reshape(-1, len(worst.t)).T,
         relative_errors=misses.get(index),
     )

@@ -11,9 +11,10 @@ PACKAGE = ROOT / "qbmor_hpc"
 MODULES = {path.relative_to(PACKAGE).with_suffix("").parts: path for path in sorted(PACKAGE.rglob("*.py"))}
 # The folders in each folder. One may import only from those before it.
 ORDER = {
-    (): "engine system transient certificate methods validation formats models report api cli",
+    (): "engine system equations transient certificate methods validation formats models report api cli",
     ("engine",): "parallel linalg scipy petsc doctor",
     ("system",): "intake",
+    ("equations",): "text algebra meaning lifting",
     ("transient",): "inputs integrators",
     ("certificate",): "units samples spaces band",
     ("methods",): "certified training",

@@ -6,4 +6,4 @@ from .digest import digest
 from .pairing import reports_of
 from .report_file import write_json
 from .result_folder import holds_another_model, write_result
-from .rom_file import is_rom, read_companion, read_rom, write_rom
+from .rom_file import is_rom, read_companion, read_ports, read_rom, write_rom

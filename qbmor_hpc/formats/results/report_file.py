@@ -49,22 +49,22 @@ def parse_report(text: str | bytes, path: Path) -> tuple[Report, str | None]:
     """With its model's digest. Keys that this release does not know are passed over, and optional ones may lack."""
     content = json.loads(text)
     require_known_version(content.get("format_version"), path)
-    return _from_json(Report, content), content.get("digest")
+    return from_json(Report, content), content.get("digest")
 
 
-def _from_json(kind: Any, value: Any) -> Any:
+def from_json(kind: Any, value: Any) -> Any:
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if origin in (types.UnionType, typing.Union):
-        return None if value is None else _from_json(arguments[0], value)
+        return None if value is None else from_json(arguments[0], value)
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
         hints = typing.get_type_hints(kind)
-        return kind(**{name: _from_json(hints[name], entry) for name, entry in value.items() if name in hints})
+        return kind(**{name: from_json(hints[name], entry) for name, entry in value.items() if name in hints})
     if origin in (tuple, list):
-        return origin(_from_json(arguments[0], entry) for entry in value)
+        return origin(from_json(arguments[0], entry) for entry in value)
     if origin in (Mapping, dict):
-        return {key: _from_json(arguments[1], entry) for key, entry in value.items()}
+        return {key: from_json(arguments[1], entry) for key, entry in value.items()}
     if kind is complex:
-        return complex(*(_from_json(float, part) for part in (value if isinstance(value, list) else [value])))
+        return complex(*(from_json(float, part) for part in (value if isinstance(value, list) else [value])))
     if kind is float:
         return math.nan if value is None else float(value)
     if kind in (int, bool, str) and not isinstance(value, kind):

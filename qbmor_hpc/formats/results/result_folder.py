@@ -38,7 +38,9 @@ def write_result(
     What qbmor wrote there about an earlier model goes.
     """
     files: dict[Path, Any] = {
-        folder / "rom.npz": functools.partial(write_rom, model=rom, report=report, companion=companion),
+        folder / "rom.npz": functools.partial(
+            write_rom, model=rom, report=report, companion=companion, ports=fom.ports
+        ),
         folder / "report.json": lambda stream: write_report(stream, report, digest(rom)),
     }
     if bases is not None:

@@ -1,6 +1,8 @@
-"""`rom.npz`: a reduced model as dense arrays, with its report and its companion. Rank-local."""
+"""`rom.npz`: a reduced model as dense arrays, with its report, its companion and its ports. Rank-local."""
 
 import io
+import json
+import math
 import zipfile
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -10,10 +12,11 @@ import numpy as np
 from ..._errors import InputError
 from ..._limits import MAX_CHANNELS, MAX_ORDER, require_at_most
 from ...engine import Array
-from ...system import DenseModel, Report
+from ...system import DenseModel, Ports, Report
 from ..containers import npz_names, read_member, write_npz
+from ..reading import reading
 from .digest import digest
-from .report_file import write_report
+from .report_file import from_json, to_json, write_report
 from .version import FORMAT_VERSION, require_known_version
 
 # The axes of each matrix: r is the order, m the inputs and p the outputs, and q is r².
@@ -22,13 +25,19 @@ _COMPANION = "companion_"  # Before the names of its matrices.
 
 
 def write_rom(
-    stream: BinaryIO, model: DenseModel, report: Report | None = None, companion: DenseModel | None = None
+    stream: BinaryIO,
+    model: DenseModel,
+    report: Report | None = None,
+    companion: DenseModel | None = None,
+    ports: Ports | None = None,
 ) -> None:
     arrays = _arrays(model) | ({} if companion is None else _arrays(companion, _COMPANION))
     arrays |= {"constant_input": bool(model.constant_input), "digest": digest(model)}
     if report is not None:
         write_report(text := io.BytesIO(), report, arrays["digest"])
         arrays["report"] = text.getvalue().decode()
+    if ports is not None:
+        arrays["ports"] = json.dumps(to_json(ports))
     write_npz(stream, {"format_version": FORMAT_VERSION, **arrays})
 
 
@@ -47,6 +56,20 @@ def read_companion(path: Path, model: DenseModel) -> DenseModel | None:
     if (companion := read_rom(path, _COMPANION)).D.shape != model.D.shape:
         raise InputError(f"the companion in {path} has other inputs or outputs than the model; write the file again")
     return companion
+
+
+def read_ports(path: Path, model: DenseModel | None = None) -> Ports | None:
+    """The names and ranges that the file's `model` has from its equations, if it came from any."""
+    if "ports" not in npz_names(path):
+        return None
+    with reading(path, "ports"):
+        ports: Ports = from_json(Ports, json.loads(read_member(path, "ports").item()))
+        ranges = [one.range or (0.0, 0.0) for one in ports.signals] + [one.range or () for one in ports.parameters]
+        if not all(len(ends) == 2 and -math.inf < ends[0] <= ends[1] < math.inf for ends in ranges):
+            raise ValueError("a range is not from one number up to another")
+    if model and (len(ports.inputs) + model.constant_input, len(ports.outputs)) != (model.n_inputs, model.n_outputs):
+        raise InputError(f"the ports in {path} name other inputs or outputs than the model has; write the file again")
+    return ports
 
 
 def read_rom(path: Path, prefix: str = "") -> DenseModel:

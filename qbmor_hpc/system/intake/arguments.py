@@ -37,11 +37,22 @@ def scatter_arguments(matrices: Mapping[str, Any], comm: Any) -> tuple[dict[str,
         return share(role, value)
 
     given = {role: comm.agree(partial(convert, role, value)) for role, value in matrices.items()}
+    _require_alike(shapes, comm)
+    return {role: value for role, value in given.items() if value is not None}, comm
+
+
+def scatter_values(values: Mapping[str, Any], comm: Comm) -> dict[str, Scattered]:
+    """Arrays that have no roles. Collective."""
+    given = {name: comm.agree(partial(scatter, name, value, comm)) for name, value in values.items()}
+    _require_alike({name: value.shape for name, value in given.items()}, comm)
+    return given
+
+
+def _require_alike(shapes: Mapping[str, tuple[int, ...]], comm: Comm) -> None:
     everywhere = comm.allgather(shapes)
     for name in sorted({name for theirs in everywhere for name in theirs}):
         if len({theirs.get(name) for theirs in everywhere}) > 1:
             raise InputError(f"{name} differs in shape between the ranks; give each the whole matrix, or a PETSc Mat")
-    return {role: value for role, value in given.items() if value is not None}, comm
 
 
 def _is_list_of_matrices(value: Any) -> bool:

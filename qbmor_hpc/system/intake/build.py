@@ -38,7 +38,7 @@ def build_operators(
         operators = _linear_part(given, comm)
     if "N" in given:
         N, phrase = bilinear_forms.per_input(given["N"], operators.layout, operators.m)
-        operators = _noting(operators, phrase if phrase.startswith("N:") else f"N = {phrase}", N=N)
+        operators = operators.noting(phrase if phrase.startswith("N:") else f"N = {phrase}", N=N)
     operators = _with_constants(_with_quadratic(operators, given, compact), given)
     if fields is None and "fields" in given:
         if not 0 < max(given["fields"].shape) == given["fields"].size <= operators.n:
@@ -105,7 +105,7 @@ def _with_quadratic(operators: Operators, given: Mapping[str, Scattered], compac
         source, (Q, form) = given["Q"], quadratic_forms.from_matrix(given["Q"], operators.layout, compact)
     else:
         return operators
-    return _noting(operators, note("Q", source, f"{form}; symmetrised"), Q=Q)
+    return operators.noting(note("Q", source, f"{form}; symmetrised"), Q=Q)
 
 
 def _with_constants(fom: Operators, given: Mapping[str, Scattered]) -> Operators:
@@ -116,23 +116,19 @@ def _with_constants(fom: Operators, given: Mapping[str, Scattered]) -> Operators
 
     if "y0" in given:
         y0 = vector("y0", fom.p, f"a vector of {fom.p}, an offset for each output").whole(fom.comm).ravel()
-        fom = _noting(fom, note("y0", given["y0"], "added to the outputs"), y0=y0)
+        fom = fom.noting(note("y0", given["y0"], "added to the outputs"), y0=y0)
     if "constant_input" in given and vector("constant_input", 1, "one true or false value").count(fom.comm):
-        fom = _noting(fom, f"constant_input: input {fom.m} is held at 1", constant_input=True)
+        fom = fom.noting(f"constant_input: input {fom.m} is held at 1", constant_input=True)
     if "K" not in given:
         return fom
     if given["K"].count(fom.comm) == 0 and given["K"].size in (1, fom.n):
-        return _noting(fom, note("K", given["K"], "zero"))
+        return fom.noting(note("K", given["K"], "zero"))
     K = vector("K", fom.n, f"a vector of {fom.n}, the constant term").dense_rows(fom.layout)
     if not fom.constant_input:
         fom = replace(fom, N=(*fom.N, None), B=_widened(fom.B), D=_widened(fom.D), constant_input=True)
     B = np.hstack([fom.B[:, :-1], fom.B[:, -1:] + K])
-    return _noting(fom, note("K", given["K"], f"the constant term, as input {fom.m} held at 1"), B=B)
+    return fom.noting(note("K", given["K"], f"the constant term, as input {fom.m} held at 1"), B=B)
 
 
 def _widened(matrix: Array) -> Array:
     return np.hstack([matrix, np.zeros((len(matrix), 1))])
-
-
-def _noting(operators: Operators, text: str, **changes: Any) -> Operators:
-    return replace(operators, notes=(*operators.notes, text), **changes)

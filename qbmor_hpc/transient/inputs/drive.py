@@ -61,7 +61,7 @@ class Drive:
 
     @property
     def name(self) -> str:
-        return ", ".join(dict.fromkeys(signal.name for signal in self.signals))
+        return ", ".join(dict.fromkeys(signal.name for signal in self.signals if signal.name)) or "no input"
 
 
 def _with(edges: Array, others: Array) -> Array:

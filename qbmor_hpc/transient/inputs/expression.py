@@ -1,21 +1,18 @@
-"""Arithmetic in t, parsed by this module alone and never evaluated as Python."""
+"""Arithmetic in t, compiled from its syntax tree and never evaluated as Python."""
 
 import operator
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
 from ..._errors import InputError
 from ..._limits import MAX_EXPRESSION_LENGTH, require_at_most
+from ...equations import Call, Chain, Group, Name, Negated, Number, Syntax, TextError, parse_arithmetic
 
-_MAX_DEPTH = 100  # A level takes up to five frames, and Python allows 1,000.
-_TOKEN = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?|[^\W\d]\w*|\*\*|\S")
-_NUMBER = re.compile(r"\.?[0-9]")
 _CONSTANTS = {"pi": np.pi, "e": np.e}
-_OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
+_OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv, "^": operator.pow}
 _EXTREMES: dict[str, Callable[..., Any]] = {"min": np.minimum, "max": np.maximum}
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in ("sin", "cos", "tan", "tanh", "exp", "log", "sqrt", "abs", "sign")},
@@ -51,105 +48,58 @@ class Expression:
 
 def parse(text: str) -> Expression:
     require_at_most(len(text), MAX_EXPRESSION_LENGTH, "the length of an expression")
-    return _Parser(text).whole()
+    program: list[Instruction] = []
+    try:
+        _compile(parse_arithmetic(text), program)
+    except TextError as error:
+        raise InputError(f"the expression {shorten(text)} {error.cause}; {_GRAMMAR}") from None
+    return Expression(tuple(program))
 
 
-class _Parser:
-    """Recursive descent. A power binds tighter than a sign on its left, and groups to the right."""
+def _compile(tree: Syntax, program: list[Instruction]) -> None:
+    if isinstance(tree, Number):
+        _constant(np.float64(tree.value), program)
+    elif isinstance(tree, Name) and not tree.primes and (tree.name == "t" or tree.name in _CONSTANTS):
+        program.append((0, None if tree.name == "t" else np.float64(_CONSTANTS[tree.name])))
+    elif isinstance(tree, Group | Negated):
+        _compile(tree.operand, program)
+        if isinstance(tree, Negated):
+            _apply(1, operator.neg, program)
+    elif isinstance(tree, Chain):
+        _compile(tree.first, program)
+        for link in tree.links:
+            _compile(link.operand, program)
+            _apply(2, _OPERATORS[link.symbol[-1]], program)
+    elif isinstance(tree, Call) and not tree.primes and (tree.name in _FUNCTIONS or tree.name in _EXTREMES):
+        if (len(tree.arguments) == 1) != (tree.name in _FUNCTIONS):
+            raise TextError(f"gives {tree.name} {len(tree.arguments)} argument(s)", _GRAMMAR)
+        for number, argument in enumerate(tree.arguments):
+            _compile(argument, program)
+            if number or tree.name in _FUNCTIONS:
+                _apply(2 if number else 1, (_FUNCTIONS | _EXTREMES)[tree.name], program)
+    elif isinstance(tree, Name | Call) and not tree.primes:
+        raise TextError(
+            f"has the unknown {'function' if isinstance(tree, Call) else 'name'} {tree.name[:30]!r}", _GRAMMAR
+        )
+    else:
+        raise TextError('has the unknown sign "\'"', _GRAMMAR)
 
-    def __init__(self, text: str) -> None:
-        self._text, self._depth = text, 0
-        self._pending = _TOKEN.findall(text.replace("\N{MINUS SIGN}", "-"))[::-1]
-        self._program: list[Instruction] = []
 
-    def whole(self) -> Expression:
-        self._sum()
-        if self._pending:
-            self._refuse(f"has {self._pending[-1][:30]!r} where an operator should be", _GRAMMAR)
-        return Expression(tuple(self._program))
+def _apply(count: int, function: Callable[..., Any], program: list[Instruction]) -> None:
+    """Constants are folded at once, so that one that overflows is refused before any work starts."""
+    operands = program[-count:]
+    if any(arity or item is None for arity, item in operands):
+        program.append((count, function))
+        return
+    del program[-count:]
+    with np.errstate(all="ignore"):
+        _constant(function(*(item for _, item in operands)), program)
 
-    def _sum(self) -> None:
-        self._product()
-        while symbol := self._take("+", "-"):
-            self._product()
-            self._apply(2, _OPERATORS[symbol])
 
-    def _product(self) -> None:
-        self._signed_power()
-        while symbol := self._take("*", "/"):
-            self._signed_power()
-            self._apply(2, _OPERATORS[symbol])
-
-    def _signed_power(self) -> None:
-        self._depth += 1
-        if self._depth > _MAX_DEPTH:
-            self._refuse(f"is nested more than {_MAX_DEPTH} deep", "flatten it")
-        if symbol := self._take("+", "-"):
-            self._signed_power()
-            if symbol == "-":
-                self._apply(1, operator.neg)
-        else:
-            self._operand()
-            if self._take("^", "**"):
-                self._signed_power()
-                self._apply(2, operator.pow)
-        self._depth -= 1
-
-    def _operand(self) -> None:
-        if not self._pending:
-            self._refuse("ends where a value should follow", _GRAMMAR)
-        token = self._pending.pop()
-        if token == "t":
-            self._program.append((0, None))
-        elif token in _CONSTANTS or _NUMBER.match(token):
-            self._constant(np.float64(_CONSTANTS.get(token, token)))
-        elif token == "(":
-            self._sum()
-            self._expect(")")
-        elif token in _FUNCTIONS or token in _EXTREMES:
-            self._call(token)
-        else:
-            self._refuse(f"has the unknown {'name' if token.isidentifier() else 'sign'} {token[:30]!r}", _GRAMMAR)
-
-    def _call(self, name: str) -> None:
-        self._expect("(")
-        self._sum()
-        if name in _FUNCTIONS:
-            self._apply(1, _FUNCTIONS[name])
-        else:
-            separator = self._expect(",")
-            while separator:
-                self._sum()
-                self._apply(2, _EXTREMES[name])
-                separator = self._take(",")
-        self._expect(")")
-
-    def _apply(self, count: int, function: Callable[..., Any]) -> None:
-        """Constants are folded at once, so that one that overflows is refused before any work starts."""
-        operands = self._program[-count:]
-        if any(arity or item is None for arity, item in operands):
-            self._program.append((count, function))
-            return
-        del self._program[-count:]
-        with np.errstate(all="ignore"):
-            self._constant(function(*(item for _, item in operands)))
-
-    def _constant(self, value: Any) -> None:
-        if not np.isfinite(value):
-            self._refuse("has a part that is no finite real number", "keep every value defined and below 1e308")
-        self._program.append((0, value))
-
-    def _take(self, *symbols: str) -> str:
-        return self._pending.pop() if self._pending and self._pending[-1] in symbols else ""
-
-    def _expect(self, symbol: str) -> str:
-        if not self._take(symbol):
-            place = f"before {self._pending[-1][:30]!r}" if self._pending else "at its end"
-            self._refuse(f"lacks {symbol!r} {place}", _GRAMMAR)
-        return symbol
-
-    def _refuse(self, cause: str, remedy: str) -> NoReturn:
-        raise InputError(f"the expression {shorten(self._text)} {cause}; {remedy}")
+def _constant(value: Any, program: list[Instruction]) -> None:
+    if not np.isfinite(value):
+        raise TextError("has a part that is no real number below 1e308", _GRAMMAR)
+    program.append((0, value))
 
 
 def shorten(text: str) -> str:

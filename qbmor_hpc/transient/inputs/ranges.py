@@ -21,6 +21,7 @@ _SURVEY_CELLS = 64  # A period.
 _NARROWEST_PULSE = 1 / 200  # Of the span. A narrower one acts like this one, but less.
 _SLACK = 1e-6  # A range's end that was typed, and an input that was computed, may differ in their last digits.
 _A_SWING, _FASTER = 0.02, 1.1  # Of the range, and times the bandwidth: less is within what the draws differ by.
+_PAST_THE_ENDS = (-0.3, 1.3)  # Of a parameter's range, so that over a third of its draws lie at an end.
 _PERIODS_IN_A_ROW = 3  # Fewer may be a few steps or pulses, which are always allowed.
 
 # An input in shares of its range and of the span: its values, and the times at which it jumps.
@@ -29,20 +30,25 @@ Shape = tuple[Callable[[Any], Any], Array]
 
 @dataclass(frozen=True)
 class InputRanges:
-    """Each input stays within its (low, high) up to `t_end`, and jumps or swings at up to `bandwidth` rad/s."""
+    """Each input stays within its (low, high) up to `t_end`, and jumps or swings at up to `bandwidth` rad/s.
+
+    After those come inputs that each keep one value from its range in `held`.
+    """
 
     ranges: tuple[tuple[float, float], ...]
     t_end: float
     bandwidth: float
+    held: tuple[tuple[float, float], ...] = ()
 
     @classmethod
-    def checked(cls, given: Any, count: int, t_end: float, bandwidth: Any) -> InputRanges:
-        """From the user's pair, or list of pairs, for `count` inputs."""
-        pairs = np.array(given, dtype=object)
+    def checked(cls, given: Any, count: int, t_end: float, bandwidth: Any, held: Any = ()) -> InputRanges:
+        """From the user's pair, or list of pairs, for `count` inputs. A model with none takes an empty tuple."""
+        is_none = not count and isinstance(given, tuple) and not given
+        pairs = np.zeros((0, 2)) if is_none else np.array(given, dtype=object)
         if pairs.ndim not in (1, 2) or pairs.shape[-1] != 2 or not all(map(_is_finite, pairs.flat)):
             raise InputError(f"--input-range must be two finite numbers LOW HIGH, or a list of such, not {given!r:.80}")
         pairs = np.atleast_2d(pairs.astype(float))
-        if not count:
+        if not count and len(pairs):
             raise InputError("the model has no input but its constant term, so --input-range means nothing; drop it")
         if len(pairs) not in (1, count):
             raise InputError(
@@ -58,7 +64,7 @@ class InputRanges:
                 f"--input-bandwidth {bandwidth:g} has {bandwidth / period:,.0f} periods in --t-end {t_end:g}, past the "
                 f"limit of {_MOST_PERIODS:,}; lower one of them"
             )
-        return cls(tuple(map(tuple, np.broadcast_to(pairs, (count, 2)).tolist())), t_end, bandwidth)
+        return cls(tuple(map(tuple, np.broadcast_to(pairs, (count, 2)).tolist())), t_end, bandwidth, held)
 
     @property
     def periods(self) -> float:
@@ -73,14 +79,19 @@ class InputRanges:
         peaks = [w * self.t_end / (2 * math.pi) for w in resonances if w <= self.bandwidth]
         shapes = _Shapes(rng, self.periods, peaks)
         if number < 2:
-            return tuple(self._signal("step", _steps([], [1 - number]), *ends) for ends in self.ranges)
-        return tuple(self._signal(name.replace("_", " "), getattr(shapes, name)(), *ends) for ends in self.ranges)
+            signals = [self._signal("step", _steps([], [1 - number]), *ends) for ends in self.ranges]
+        else:
+            signals = [self._signal(name.replace("_", " "), getattr(shapes, name)(), *ends) for ends in self.ranges]
+        for low, high in self.held:
+            share = number if number < 2 else np.clip(rng.uniform(*_PAST_THE_ENDS), 0, 1)
+            signals.append(Signal.constant(low + (high - low) * share))
+        return tuple(signals)
 
     def departures(self, signals: Sequence[Signal], t_end: float) -> Iterator[str]:
         """In words, each way in which a simulation goes beyond these."""
         if t_end > self.t_end * (1 + _SLACK):
             yield f"the simulation runs up to t = {t_end:g}, and the model was made for times up to {self.t_end:g}"
-        for number, (signal, (low, high)) in enumerate(zip(signals, self.ranges, strict=True), 1):
+        for number, (signal, (low, high)) in enumerate(zip(signals, self.ranges, strict=False), 1):
             u, slack = signal.sample(t := signal.survey(t_end)), _SLACK * max(abs(low), abs(high))
             if (outside := np.maximum(low - u, u - high)).max() > slack:
                 where = f"reaches {u[outside.argmax()]:.6g} at t = {t[outside.argmax()]:.4g}"

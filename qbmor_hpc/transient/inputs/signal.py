@@ -55,6 +55,11 @@ class Signal:
         return cls(shorten(text), expression, lambda t_end: _zoom_in(expression, t_end))
 
     @classmethod
+    def constant(cls, value: float) -> Signal:
+        """A parameter's, which has no name to show."""
+        return cls.from_table(np.zeros(1), np.array([value]), "")
+
+    @classmethod
     def from_table(cls, t: Array, u: Array, name: str = "table") -> Signal:
         """Linear between the rows, and constant before the first and after the last. A repeated time is a jump."""
         if t.ndim != 1 or t.shape != u.shape or len(t) == 0:

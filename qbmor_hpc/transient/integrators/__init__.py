@@ -8,4 +8,4 @@ from .lsoda import Lsoda
 from .march import March
 from .radau import Radau
 from .rosenbrock import integrate_together
-from .sparse_problem import SparseProblem
+from .sparse_problem import QuadraticProblem, WrittenProblem

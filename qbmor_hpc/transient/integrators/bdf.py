@@ -6,7 +6,7 @@ import numpy as np
 
 from ...engine import Array, Engine, RowMatrix, TimeStepper
 from .gauge import Gauge
-from .sparse_problem import SparseProblem
+from .sparse_problem import QuadraticProblem
 
 _SUDDEN_CUT = 0.2  # A step this much shorter than the last comes from the input, not from the error control.
 _STRICTER = 0.25  # BDF takes many short steps, whose errors add up.
@@ -16,7 +16,7 @@ _UNCONTROLLED = 1e100  # An absolute tolerance that every value meets.
 class Bdf:
     """See `march.Stepper`, and `petsc_ts.Equations` for the last three methods. Collective throughout."""
 
-    def __init__(self, engine: Engine, problem: SparseProblem, gauge: Gauge) -> None:
+    def __init__(self, engine: Engine, problem: QuadraticProblem, gauge: Gauge) -> None:
         self._problem, self._gauge = problem, gauge
         self._u: Callable[[float], Array] = lambda t: np.zeros(problem.fom.m)
         self._ts = TimeStepper(engine.owner, problem.fom.E, self)

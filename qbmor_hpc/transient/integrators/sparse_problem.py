@@ -2,35 +2,71 @@
 
 import functools
 import operator
+from abc import ABC, abstractmethod
 
 import numpy as np
 
 from ..._errors import QbmorError
 from ...engine import Array, Engine, Factors, RowMatrix
+from ...equations import Written
 from ...system import Operators
 from .problem import Solve
 
 _NEARLY_SINGULAR = 1e10  # A condition number that leaves fewer digits than a step's tolerance needs.
 
 
-class SparseProblem:
+class SparseProblem(ABC):
     """See `problem.Problem`.
 
     `algebraic` marks the unknowns whose column of E is empty. E is `entangled` if it is singular beyond those.
     """
 
-    def __init__(self, fom: Operators, engine: Engine) -> None:
-        self.fom, self.comm = fom, fom.comm
-        row_sums, self.algebraic = fom.E.row_sums(), fom.E.column_sums() == 0
+    def __init__(self, E: RowMatrix, engine: Engine) -> None:
+        self.E, self.comm = E, E.layout.comm
+        row_sums, self.algebraic = E.row_sums(), E.column_sums() == 0
         self._row_scales = 1 / np.where(row_sums > 0, row_sums, 1)
-        self.entangled = not _regular_elsewhere(fom.E, row_sums == 0, self.algebraic, engine)
+        self.entangled = not _regular_elsewhere(E, row_sums == 0, self.algebraic, engine)
         self.singular = self.entangled or self.comm.any(self.algebraic.any())
-        self._J, self._engine = fom.A, engine
+        self._J, self._engine = E, engine
         self._factors: dict[bool, Factors] = {}  # For a real s and for a complex one.
         engine.owner.callback(self._free_factors)
 
+    @abstractmethod
+    def value(self, x: Array, u: Array) -> Array: ...
+
+    @abstractmethod
+    def jacobian_terms(self, x: Array, u: Array) -> list[RowMatrix]: ...
+
     def mass(self, x: Array) -> Array:
-        return self.fom.E @ x
+        return self.E @ x
+
+    def differential(self, x: Array) -> Array:
+        return self._row_scales * self.mass(x) if self.entangled else np.where(self.algebraic, 0, x)
+
+    def linearise(self, x: Array, u: Array) -> None:
+        self._free_factors()
+        self._J = functools.reduce(operator.add, self.jacobian_terms(x, u))
+
+    def factor(self, s: complex) -> Solve | None:
+        """Its solves are unchecked, because Newton's iteration judges them itself."""
+        if self.comm.any(not np.isfinite(self._J.rows().data).all()):
+            return None
+        if (real := s.imag == 0) not in self._factors:
+            self._factors[real] = self._engine.backend.factors(self.E, self._J, self._engine.meter)
+        factors, part = self._factors[real], np.real if real else np.asarray
+        return (lambda x: part(factors.solve(x[:, None], False)[:, 0])) if factors.factor(complex(s)) else None
+
+    def _free_factors(self) -> None:
+        while self._factors:
+            self._factors.popitem()[1].close()
+
+
+class QuadraticProblem(SparseProblem):
+    """The terms of its Jacobian keep their patterns."""
+
+    def __init__(self, fom: Operators, engine: Engine) -> None:
+        super().__init__(fom.E, engine)
+        self.fom = fom
 
     def value(self, x: Array, u: Array) -> Array:
         fom = self.fom
@@ -40,28 +76,22 @@ class SparseProblem:
                 f += weight * (N @ x)
         return f + fom.Q.apply(x, x) if fom.Q.nonzeros else f
 
-    def differential(self, x: Array) -> Array:
-        return self._row_scales * self.mass(x) if self.entangled else np.where(self.algebraic, 0, x)
-
     def jacobian_terms(self, x: Array, u: Array) -> list[RowMatrix]:
         fom = self.fom
         bilinear = [float(weight) * N for N, weight in zip(fom.N, u, strict=True) if N is not None]
         return [fom.A, *bilinear, *([fom.Q.matrix(2 * x)] if fom.Q.nonzeros else [])]
 
-    def linearise(self, x: Array, u: Array) -> None:
-        self._free_factors()
-        self._J = functools.reduce(operator.add, self.jacobian_terms(x, u))
 
-    def factor(self, s: complex) -> Solve | None:
-        """Its solves are unchecked, because Newton's iteration judges them itself."""
-        if (real := s.imag == 0) not in self._factors:
-            self._factors[real] = self._engine.backend.factors(self.fom.E, self._J, self._engine.meter)
-        factors, part = self._factors[real], np.real if real else np.asarray
-        return (lambda x: part(factors.solve(x[:, None], False)[:, 0])) if factors.factor(complex(s)) else None
+class WrittenProblem(SparseProblem):
+    def __init__(self, written: Written, engine: Engine) -> None:
+        super().__init__(written.E, engine)
+        self._written = written
 
-    def _free_factors(self) -> None:
-        while self._factors:
-            self._factors.popitem()[1].close()
+    def value(self, x: Array, u: Array) -> Array:
+        return self._written.value(x, u)
+
+    def jacobian_terms(self, x: Array, u: Array) -> list[RowMatrix]:
+        return [self._written.jacobian(x, u)]
 
 
 def _regular_elsewhere(E: RowMatrix, empty_rows: Array, empty_columns: Array, engine: Engine) -> bool:

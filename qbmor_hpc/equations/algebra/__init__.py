@@ -1,0 +1,6 @@
+"""Expressions on distributed vectors, as a graph in which equal parts are one node."""
+
+from .functions import FUNCTIONS, function_of
+from .graph import Graph
+from .matrix import Matrix, is_too_wide, row_products, scaled_rows
+from .nodes import Node, Unknown, describe, in_order, is_linear, value_of

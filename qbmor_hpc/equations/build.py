@@ -1,0 +1,63 @@
+"""From a text and its values to a lifted system. Collective, unless said otherwise."""
+
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+
+from .._errors import InputError
+from ..engine import Comm, EngineChoice
+from ..system import Operators, Scattered
+from .lifting import Lift, assemble
+from .meaning import Names, read_model
+from .start import settle_start
+from .text import TextError, parse_statements, place
+
+
+class Equations:
+    """A parsed text. `source` names it in messages. Making one is rank-local."""
+
+    def __init__(self, text: str, source: str = "") -> None:
+        self._text, self._source = text.replace("\r\n", "\n").replace("\r", "\n"), source
+        with self._placing():
+            self._names = Names(parse_statements(self._text))
+
+    def wanted(self, offered: Collection[str]) -> list[str]:
+        """Those of the offered values that the text reads, and does not define itself."""
+        names = self._names
+        with self._placing():
+            for name in (name for name in offered if names.orders.get(name)):
+                cause = f"{name} is a given value, so it has no derivative {name}'"
+                raise TextError(
+                    cause, f"write {name}.' for its transpose, or give a state another name", names.places[name]
+                )
+        own = {*names.orders, *names.definitions, *names.ranges}
+        return [name for name in offered if name in names.used and name not in own and not names.is_signal(name)]
+
+    @property
+    def settable(self) -> list[str]:
+        """The names that a number may be given for, also in place of a range or a definition."""
+        names = self._names
+        fixed = {*names.orders, *names.outputs, *(names.ranges.keys() - names.parameters)}
+        return sorted(name for name in names.used - fixed - names.called if not names.is_signal(name))
+
+    def lift(
+        self, values: Mapping[str, Scattered], offered: Collection[str], comm: Comm, choice: EngineChoice
+    ) -> Operators:
+        with self._placing():
+            model, doubts = read_model(self._names, values, offered, comm)
+            settle_start(model, choice)
+            operators = assemble(model, Lift(model))
+        doubt = (
+            "* is taken for an inner product, which then scales a vector; write .* if it is one entry by entry, or .'*"
+        )
+        return replace(operators, warnings=tuple(f"{self._place(at)}: {doubt}" for at in dict.fromkeys(doubts)))
+
+    def _place(self, at: int) -> str:
+        return ", ".join(filter(None, (self._source, place(self._text, at))))
+
+    @contextmanager
+    def _placing(self) -> Iterator[None]:
+        try:
+            yield
+        except TextError as error:
+            raise InputError(f"{self._place(error.at)}: {error}") from None

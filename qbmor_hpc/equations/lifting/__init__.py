@@ -1,0 +1,4 @@
+"""From a model's graph to a quadratic-bilinear system with the same responses."""
+
+from .assembly import assemble
+from .lift import Lift
