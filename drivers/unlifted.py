@@ -130,7 +130,7 @@ def arrhenius(n: int = 100) -> Case:
     """A tubular reactor with a cooled wall, whose temperature is the input."""
     v = VALUES["reactor"](n, 5.0)
     text = """
-        r = 0.167*c.*exp(25 - 25./T)
+        r = 0.12*c.*exp(25 - 25./T)
         M*c' = -K*c + b - M*r
         M*T' = -K*T + b + M*(0.5*r - 2.5*(T - 1 - u))
         c(0) = 1; T(0) = 1; y1 = w*c; y2 = w*T
@@ -139,7 +139,7 @@ def arrhenius(n: int = 100) -> Case:
 
     def rate(x: Any, u: float) -> Any:
         (c, T), b = np.split(x, 2), v["b"][:, None]
-        r = 0.167 * c * np.exp(25 - 25 / T)
+        r = 0.12 * c * np.exp(25 - 25 / T)
         return np.vstack([-v["K"] @ c + b - v["M"] @ r, -v["K"] @ T + b + v["M"] @ (r / 2 - 2.5 * (T - 1 - u))])
 
     mass = sp.block_diag([v["M"]] * 2)

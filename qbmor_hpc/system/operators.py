@@ -22,7 +22,7 @@ class Operators:
     `B` and `Ct` (C transposed) are this rank's rows, dense. `N` has an entry an input, `None` where it is zero.
     `notes` says how the model's source was understood, and `warnings` what its user should hear in any case.
     `mesh` is set by mesh models, for writing their modes. A model from equations has `ports`, and the `equations`
-    themselves for as long as it is their lift.
+    themselves for as long as it is their lift. `twins` numbers the fields of each q and q' of those.
     """
 
     E: RowMatrix
@@ -40,6 +40,7 @@ class Operators:
     warnings: tuple[str, ...] = ()
     engine: EngineChoice = EngineChoice()
     mesh: Any = None
+    twins: tuple[tuple[int, int], ...] = ()
     ports: Ports | None = None
     equations: Any = None
 

@@ -61,10 +61,14 @@ class DenseModel:
 
     def poles(self) -> Array:
         """The finite eigenvalues of (A, E)."""
-        alpha, beta = la.eigvals(self.A, self.E, homogeneous_eigvals=True)
+        # A lifted function has no linear terms. Its poles are exactly 0, which rounding would move to either side.
+        idle = ~self.A.any(axis=1) & (np.diagonal(self.E) != 0)
+        idle &= not self.E[np.ix_(idle, ~idle)].any() and not idle.all()
+        rest = np.ix_(~idle, ~idle)
+        alpha, beta = la.eigvals(self.A[rest], self.E[rest], homogeneous_eigvals=True)
         finite = np.abs(alpha) * la.norm(self.E) <= _INFINITE_POLE * np.abs(beta) * la.norm(self.A)
         finite &= beta != 0
-        return alpha[finite] / beta[finite]
+        return np.append(alpha[finite] / beta[finite], np.zeros(idle.sum()))
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(order={self.order}, inputs={self.n_inputs}, outputs={self.n_outputs})"

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from .._errors import BlowUpError, InputError, SolverError
 from ..engine import Array
@@ -16,7 +17,9 @@ _ENTRIES_AT_ONCE = 2**18  # Of the runs' Jacobians: 2 MB, which stay in the cach
 _TIGHT = 2e-6  # Below this tolerance, order 4 takes so many steps that running side by side no longer pays.
 _ALGEBRAIC = 1e-12  # Of E's largest singular value: a smaller one is the rounding of a projection.
 _JUST_BEFORE = 1 - 2e-12  # A cell's end, as the integrators that would take a jump there see it.
-_BEFORE_THE_END = 0.8  # Of the time of a blow-up: up to there, the states still say something of the true ones.
+# Up to this share of the time of a blow-up, and then until they have grown by this factor, the states still say
+# something of the true ones. What a poor model lacks may show only just before its end, as after a late jump.
+_BEFORE_THE_END, _GROWN = 0.8, 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,20 +29,16 @@ class Trajectory:
     drive: Drive
     states: Array
     outputs: Array
+    blow_up_time: float = np.inf
 
     @property
     def is_whole(self) -> bool:
-        """One that blew up ends well before it did."""
+        """One that blew up ends before it did."""
         return len(self.states) == len(self.drive.times)
 
     def padded(self, order: int) -> Array:
         """The states in a basis that has grown since."""
         return np.pad(self.states, ((0, 0), (0, order - self.states.shape[1])))
-
-    @property
-    def blow_up_time(self) -> float:
-        """Roughly."""
-        return float(self.drive.edges[len(self.states)]) / _BEFORE_THE_END
 
 
 def respond(model: DenseModel, drives: Sequence[Drive], rtol: float, ceiling: float = np.inf) -> list[Trajectory]:
@@ -49,10 +48,16 @@ def respond(model: DenseModel, drives: Sequence[Drive], rtol: float, ceiling: fl
             states = _states(model, drives, rtol, ceiling) if drives else []
         except (InputError, SolverError, ValueError, np.linalg.LinAlgError):
             states = [np.zeros((0, model.order))] * len(drives)
-    return [
-        Trajectory(drive, x, x @ model.C.T + drive.inputs[: len(x)] @ model.D.T)
-        for drive, x in zip(drives, states, strict=True)
-    ]
+    return [_trajectory(model, drive, x) for drive, x in zip(drives, states, strict=True)]
+
+
+def _trajectory(model: DenseModel, drive: Drive, x: Array) -> Trajectory:
+    """From the states up to the end, or up to a blow-up."""
+    end = float(drive.edges[len(x)]) if len(x) < len(drive.times) else np.inf
+    early, sizes = _trusted(drive, end), np.abs(x).max(axis=1)
+    has_grown = ~(sizes[early:] <= _GROWN * sizes[:early].max(initial=0.0))
+    x = x[: early + int(np.append(has_grown, True).argmax())]
+    return Trajectory(drive, x, x @ model.C.T + drive.inputs[: len(x)] @ model.D.T, end)
 
 
 def _states(model: DenseModel, drives: Sequence[Drive], rtol: float, ceiling: float) -> list[Array]:
@@ -71,32 +76,40 @@ def _states(model: DenseModel, drives: Sequence[Drive], rtol: float, ceiling: fl
         found += integrate_together(
             problem, model.C, drives[part], rtol, scales[part], np.minimum(limits[part], ceiling)
         )
-    return [
-        (x if len(x) == len(drive.times) else x[: _trusted(drive, drive.edges[len(x)])]) @ turn.T
-        for drive, x in zip(drives, found, strict=True)
-    ]
+    return [x @ turn.T for x in found]
 
 
 def _semi_explicit(model: DenseModel) -> tuple[DenseModel, Array]:
     """The model with E = diag(1, …, 0), and the orthogonal matrix that gives the old unknowns from the new.
 
-    Otherwise the rounding in E, over a short step, would swamp the algebraic equations.
+    Otherwise the rounding in E, over a short step, would swamp the algebraic equations. Unknowns that E does not
+    couple are not mixed, which keeps the zeros of Q.
     """
     sums = np.abs(model.E).sum(axis=1, keepdims=True)
     rows = 1 / np.where(sums > 0, sums, 1.0)
-    U, sizes, Vt = np.linalg.svd(rows * model.E)
-    kept = sizes > _ALGEBRAIC * sizes[0]
+    E, (U, Vt), sizes = rows * model.E, np.zeros((2, *model.E.shape)), np.zeros(model.order)
+    labels = connected_components(E != 0, directed=False)[1]
+    for part in (np.flatnonzero(labels == label) for label in np.unique(labels)):
+        block = np.ix_(part, part)
+        U[block], sizes[part], Vt[block] = _svd_keeping_empty_columns(E[block])
+    kept = sizes > _ALGEBRAIC * sizes.max()
     return replace(restrict(model, Vt.T, rows * U / np.where(kept, sizes, 1.0)), E=np.diag(1.0 * kept)), Vt.T
+
+
+def _svd_keeping_empty_columns(matrix: Array) -> tuple[Array, Array, Array]:
+    used, identity = matrix.any(axis=0), np.eye(len(matrix))
+    U, sizes, Vt = np.linalg.svd(matrix[:, used]) if used.any() else (identity, np.zeros(0), np.zeros((0, 0)))
+    return U, np.pad(sizes, (0, len(matrix) - len(sizes))), np.vstack([Vt @ identity[used], identity[~used]])
 
 
 def _alone(model: DenseModel, drive: Drive, rtol: float) -> Array:
     """By the integrators for single runs, which have higher orders."""
     count = len(drive.times)
-    while count:
+    while count > 0:
         try:
             return integrate_dense(model, drive.signals, _JUST_BEFORE * drive.times[:count], rtol / 100)
         except BlowUpError as error:
-            count = min(_trusted(drive, error.time), count - 1)
+            count = min(int(drive.times.searchsorted(error.time)), count) - 1
     return np.zeros((0, model.order))
 
 

@@ -50,6 +50,7 @@ def assemble(model: Model, lift: Lift) -> Operators:
         y0=y.layout.allgather(np.array(y.constant)),
         constant_input=has_constant,
         fields=_field_sizes(model, fields),
+        twins=_twins(model),
         ports=model.ports,
         equations=model,
     )
@@ -91,6 +92,12 @@ def _field_sizes(model: Model, fields: Sequence[Field]) -> tuple[int, ...]:
     for field in fields:
         sizes.append(field.size + (sizes.pop() if field.source in model.hosts else 0))
     return tuple(sizes) if len(sizes) > 1 else ()
+
+
+def _twins(model: Model) -> tuple[tuple[int, int], ...]:
+    """Those with a multiplier have fields of two sizes."""
+    own, hosts = [x for x in model.residuals if x not in model.hosts], {*model.hosts.values()}
+    return tuple((own.index(q), own.index(v)) for q, v in model.velocities.items() if not {q, v} & hosts)
 
 
 def _field_numbers(fields: Sequence[Field], columns: Array) -> Array:

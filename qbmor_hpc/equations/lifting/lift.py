@@ -104,14 +104,14 @@ class Lift:
         return self._under(node, self._forms[node.operands[0]])
 
     def _of_product(self, node: Node) -> Form:
-        a, b = (self._forms[operand] for operand in node.operands)
-        terms = [a.scaled(b.constant), b.only().scaled(a.constant)]
-        if a.parts and b.parts:
+        terms = []
+        if all(self._forms[operand].parts for operand in node.operands):
             left, right = map(self._affine, node.operands)
             if self._is_too_wide(left, right):
                 left, right = map(self._copy, node.operands)
             terms.append(self._times(left, right))
-        return total(terms)
+        a, b = map(self._settled, node.operands)
+        return total([a.scaled(b.constant), b.only().scaled(a.constant), *terms])
 
     def _of_quotient(self, node: Node) -> Form:
         """z = a/b = z0 + l + ρ with a linear l. Then b z = a leaves 0 = (a's other terms - (b - b0)(l + ρ))/b0 - ρ."""
@@ -146,7 +146,7 @@ class Lift:
         rate, rate_of_argument = self.rates.of(node, node), self.rates.of(argument, node)
 
         def equation() -> Form:
-            rest_rate = beyond(self._form(rate), self._form(rate_of_argument).scaled(slope))
+            rest_rate = beyond(self._form(rate), self._settled(rate_of_argument).scaled(slope))
             return total([rest_rate, self._columns(field, RATE)], [1.0, -1.0])
 
         self._pending.append((field, equation))
@@ -172,6 +172,11 @@ class Lift:
                 form = total([form.only(LINEAR), rest]).at(form.constant)
             self._affine_forms[node] = form
         return self._affine_forms[node]
+
+    def _settled(self, node: Node) -> Form:
+        """Its affine form if it has one, since two projections of one term could cancel wrongly. A rate stays in E."""
+        form = self._form(node)
+        return form if RATE in form.parts else self._affine_forms.get(node, form)
 
     def _factor(self, node: Node) -> Form:
         """An affine form that is narrow enough to be squared."""

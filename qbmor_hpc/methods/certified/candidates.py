@@ -44,7 +44,7 @@ class Search:
         """For one-sided models, if those given look doubtful. `--projection one-sided` asks for W = V as given."""
         run, pencil = self.run, self.run.pencil
         is_plain = max(pencil.unevenness()) <= _UNEVEN and asymmetry(run.fom, run.centre) <= _ASYMMETRIC
-        if self.projection == "one-sided" or (is_plain and not run.is_natural):
+        if self.projection == "one-sided" or run.fom.twins or (is_plain and not run.is_natural):
             return None
         return symmetric_units(run.engine, run.fom, run.centre, self.reference.units or units_of(run))
 

@@ -57,6 +57,7 @@ class GrowingModel:
         """Add to V alone, and return how many directions were new."""
         if self.kind != BY_FIELD:
             return self._V.extend(vectors / self._units[0])
+        vectors = np.hstack([vectors, self._swapped(vectors)]) if self._fom.twins else vectors
         layout, before, scaled = self._fom.layout, self.order, vectors / self._run.pencil.columns[:, None]
         for field in range(len(self._fom.fields)):
             inside = (self._fom.field_of_rows == field)[:, None]
@@ -69,6 +70,15 @@ class GrowingModel:
         leading, model = np.eye(self.order)[:, :order], self.projection().model
         self._model, self._fields = restrict(model, leading, leading), self._fields[:order]
         self._V.width = self._W.width = order
+
+    def _swapped(self, vectors: Array) -> Array:
+        """With each q in the place of q', and back. On one basis for both, a structure's energy is kept."""
+        fom = self._fom
+        starts, moves = np.cumsum([0, *fom.fields]), np.zeros(len(fom.fields), dtype=int)
+        for one, other in fom.twins:
+            moves[[one, other]] = starts[other] - starts[one], starts[one] - starts[other]
+        move = moves[fom.field_of_rows]
+        return fom.layout.take(np.ascontiguousarray(vectors), fom.layout.rows + move) * (move != 0)[:, None]
 
     def _bases(self) -> tuple[Array, Array]:
         return self._units[0] * self._V.columns(), self._units[1] * self._W.columns()

@@ -44,11 +44,31 @@ def families(
     if search.projection != "one-sided":
         found += _balanced(search, parent, mixes, judged[:_ADJOINT_RUNS], swings)
     if search.projection != "two-sided":
+        kinds: list[tuple[Array | None, str]] = [] if parent.fields is None else [(parent.fields, "POD by field")]
+        # Mixed into the states, algebraic unknowns would get fast poles of either sign.
+        kinds += [] if kinds and search.run.fom.has_algebraic_part else [(None, "POD")]
         for mix, block in mixes.items():
-            for fields, name in (*[(parent.fields, "POD by field")] * (parent.fields is not None), (None, "POD")):
-                V = engine.agreed(functools.partial(pod.principal_components, block, fields))
+            for fields, name in kinds:
+                V = engine.agreed(functools.partial(_components, parent.model, block, fields, search.run.fom.twins))
                 found.append(Family(name + mix, parent, V))
     return found + [Family.leading("rich model", parent, two_sided=search.projection == "two-sided")]
+
+
+def _components(model: DenseModel, snapshots: Array, fields: Array | None, twins: Sequence[tuple[int, int]]) -> Array:
+    """POD, in which each q and its q' share one basis, as they do in the rich model. Rank-local."""
+    if fields is None or not twins:
+        return pod.principal_components(snapshots, fields)
+    # The equation q' = v gives the q that has the shape of each v.
+    turn, is_position = np.zeros(model.A.shape), np.isin(fields, [q for q, _ in twins])
+    for q, v in twins:
+        turn[np.ix_(fields == q, fields == v)] = model.A[np.ix_(fields == q, fields == v)]
+    sizes = {field: la.norm(snapshots[fields == field]) or 1.0 for field in np.unique(fields)}
+    snapshots = snapshots / np.array([sizes[field] for field in fields])[:, None]
+    V = np.zeros((len(fields), (~is_position).sum()))
+    joined = np.hstack([snapshots, turn.T @ snapshots])[~is_position]
+    V[~is_position] = pod.principal_components(joined, fields[~is_position])
+    pairs = np.stack([turn @ V, V], axis=2).reshape(len(V), -1)
+    return pairs[:, pairs.any(axis=0)][:, : len(V)]
 
 
 def _balanced(

@@ -10,7 +10,7 @@ import scipy.linalg as la
 from ..._errors import PoleError
 from ...certificate import Run
 from ...engine import Array
-from ...system import DenseModel, is_linear
+from ...system import DenseModel, Operators, is_linear
 from ...transient import Trajectory
 from ..certified import Projection
 from .multipliers import are_idle, multipliers_of
@@ -32,8 +32,11 @@ def corrections(
     of the state that is too small to lead, and its response would then stop changing long before it is right.
     """
     fom, rows, multipliers = run.fom, run.pencil.rows[:, None], multipliers_of(run.fom)
-    residuals, spans = _residuals(run, parent, trajectories)
+    residuals, spans, terms = _residuals(run, parent, trajectories)
     residuals *= np.sqrt(spans)
+    if parent.fields is not None:  # Each field's residual counts against its own terms, whatever its units.
+        sizes = fom.layout.norms(_by_field(fom) * (rows * terms[:, None]))
+        rows = rows / np.where(sizes > 0, sizes, 1.0)[fom.field_of_rows, None]
     # What the multipliers take up may be most of a residual, and only a solve removes it.
     solves = len(spans) if fom.layout.any(multipliers) else round(_SOLVES_A_VECTOR * count)
     leading = _principal(run, rows * residuals, solves) / rows
@@ -52,11 +55,18 @@ def corrections(
         return _principal(run, errors - V @ run.engine.agreed(known)[0], count, counted, 1.0)
 
     everywhere = np.ones((1, 1), dtype=bool)
-    fields = [(fom.field_of_rows == field)[:, None] for field in range(len(fom.fields))]
-    fields = [everywhere] if parent.fields is None else fields
-    found = [new_parts(solutions, -(-count // len(fields)), inside) for inside in fields]
+    fields, shares = [everywhere], 1
+    if parent.fields is not None:  # Those that their bases fill need no share, and a velocity gets that of its twin.
+        has_room = np.bincount(parent.fields, minlength=len(fom.fields)) < fom.fields
+        shares, has_room[[velocity for _, velocity in fom.twins]] = max(has_room.sum(), 1), False
+        fields = [inside[:, None] for inside in _by_field(fom).T[has_room]] or fields
+    found = [new_parts(solutions, -(-count // shares), inside) for inside in fields]
     found += [new_parts(one, 1, everywhere) for one in aimed]
     return columns * np.hstack(found) * (parent.is_weighted | ~are_idle(fom, multipliers))[:, None]
+
+
+def _by_field(fom: Operators) -> Array:
+    return fom.field_of_rows[:, None] == np.arange(len(fom.fields))
 
 
 def _for_outputs(run: Run, residuals: Array, duals: Array) -> list[Array]:
@@ -89,17 +99,21 @@ def instant_errors(run: Run, parent: Projection, trajectories: Sequence[Trajecto
     return np.zeros(fom.p)
 
 
-def _residuals(run: Run, parent: Projection, trajectories: Sequence[Trajectory]) -> tuple[Array, Array]:
-    """f(V z, u) - E V z' at some of the times, and the length of each one's cell."""
+def _residuals(run: Run, parent: Projection, trajectories: Sequence[Trajectory]) -> tuple[Array, Array, Array]:
+    """f(V z, u) - E V z' at some of the times, the length of each one's cell, and the size of each row's terms."""
     fom, (V, _) = run.fom, parent.bases()
     count = int(np.clip(_ENTRIES // fom.n, _FEWEST_TIMES, _MOST_TIMES))
     z, rates, inputs, spans = run.engine.agreed(lambda: _picked(parent.model, trajectories, count))
     x = V @ z
-    residuals: Array = fom.A @ x + fom.B @ inputs - fom.E @ (V @ rates)
+    residuals: Array = fom.A @ x
+    terms = np.abs(residuals).max(axis=1, initial=0.0)
+    residuals += fom.B @ inputs - fom.E @ (V @ rates)
     residuals += sum((N @ x) * u for N, u in zip(fom.N, inputs, strict=True) if N is not None)
     for time, state in enumerate(x.T if fom.Q.nonzeros else ()):
         residuals[:, time] += fom.Q.apply(state, state)
-    return residuals, spans
+    for block in (residuals, fom.E @ (V @ rates)) if fom.fields else ():
+        terms = np.maximum(terms, np.abs(block).max(axis=1, initial=0.0))
+    return residuals, spans, terms
 
 
 def _picked(model: DenseModel, trajectories: Sequence[Trajectory], count: int) -> tuple[Array, ...]:

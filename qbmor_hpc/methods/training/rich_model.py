@@ -34,7 +34,7 @@ _SAME_END = 0.02  # Of the time: two models that blow up this close together fol
 def responses(run: Run, model: DenseModel, drives: Sequence[Drive], rtol: float) -> list[Trajectory]:
     """The ranks slice the drives."""
     found = run.engine.slices(drives).map_together(
-        lambda own: [(one.states, one.outputs) for one in respond(model, own, rtol)]
+        lambda own: [(one.states, one.outputs, one.blow_up_time) for one in respond(model, own, rtol)]
     )
     return [Trajectory(drive, *arrays) for drive, arrays in zip(drives, found.gathered(), strict=True)]
 
@@ -130,6 +130,9 @@ class RichModel:
         changes = changes.copy()
         earlier = self._each_at([drives[index] for index in again], orders[0, again])
         changes[again] = [_change(old, latest[index], scale) for old, index in zip(earlier, again, strict=True)]
+        if (fields := self.parent.fields) is not None:
+            # A field that has just got its first vectors may reach the outputs only through one that has none yet.
+            changes[[index for index in again if {*fields[: orders[0, index]]} != {*fields}]] = np.inf
         if not (unsettled := [one for one, change in zip(latest, changes, strict=True) if change > self.accuracy]):
             return Record(changes.tolist())
         shifts = self._shifts[:: (-1) ** number]  # A lone group then keeps the factors of the last one.
@@ -155,6 +158,6 @@ class RichModel:
 
 def _change(old: Trajectory, new: Trajectory, swings: Array) -> float:
     count = min(len(old.outputs), len(new.outputs))
-    if old.is_whole != new.is_whole or abs(old.blow_up_time - new.blow_up_time) > _SAME_END * new.blow_up_time:
+    if not np.isclose(old.blow_up_time, new.blow_up_time, rtol=_SAME_END, atol=0):
         return np.inf
     return float((np.abs(old.outputs[:count] - new.outputs[:count]) / swings).max()) if count else np.inf

@@ -21,7 +21,7 @@ from .trial import Trial
 _SETTLED = 0.1  # What the last enrichment may move a response. The error after it is several times less.
 _CHOSEN_AT, _ACCEPTED_AT = 0.6, 0.75  # The rest is for inputs that are worse than all those drawn.
 # Draws: the rich model learns from one of each kind, and is then tested on two more. A chosen model meets many, with
-# its companion for a judge, and the rich model then takes the worst of them.
+# a larger one for a judge, and the rich model then takes the worst of them.
 _FIRST, _SECOND, _FRESH, _WORST = 12, 18, 108, 6
 _ATTEMPTS = 6  # A model that fails on fresh draws so often has errors that no sample of them bounds.
 _MULTIPLIER = "an output reads a multiplier, such as a pressure, which no basis follows; leave it out with --outputs"
@@ -89,7 +89,7 @@ class Training:
     def _on_fresh_draws(self, search: Search, trial: Trial, best: Candidate) -> float:
         """The model's largest error, once the rich model has taken the inputs on which it seems worst."""
         drives, tolerance = self._inputs.more(_FRESH), self._following.tolerance
-        worst = np.argsort(-trial.distances(best.member.model, trial.companion(best), drives), kind="stable")[:_WORST]
+        worst = np.argsort(-trial.distances(best.member.model, trial.judge(best), drives), kind="stable")[:_WORST]
         self._rich.learn([drives[index] for index in sorted(worst)])
         error = float(trial.on_all(best).max())
         search.run.notify(Progress("fresh draws", f"order {best.order}", error, _ACCEPTED_AT * tolerance))

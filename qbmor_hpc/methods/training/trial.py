@@ -68,15 +68,15 @@ class Trial:
         return errors
 
     def companion(self, chosen: Candidate) -> DenseModel:
-        """A larger member of the chosen model's family or, where none is sharp enough, the rich model."""
-        errors, family, order = self.on_all(chosen), chosen.family, chosen.order
+        """A model that tells the chosen one's error on each input."""
+        errors = self.on_all(chosen)
         unknown = np.maximum(self._rich.changes / 2, self._rich.rtol)  # The rich responses cannot tell finer.
-        limits = np.maximum(np.minimum(errors.max() / _SHARPER, errors / _SHARPER_ON_EACH), unknown)
-        while (order := order * 5 // 4 + 2) < min(family.size, self._rich.parent.model.order):
-            parts = list(self.hard), list(range(len(errors)))
-            if all((self._measured(family, order, part) <= limits[part]).all() for part in parts):
-                return family.member(order).model
-        return self._rich.parent.model
+        return self._within(chosen, np.maximum(np.minimum(errors.max() / _SHARPER, errors / _SHARPER_ON_EACH), unknown))
+
+    def judge(self, chosen: Candidate) -> DenseModel:
+        """A model that tells which inputs are the chosen one's worst. It is smaller than the companion, and so faster."""
+        errors = self.on_all(chosen)
+        return self._within(chosen, np.maximum(errors.max() / _SHARPER_ON_EACH, self._rich.changes))
 
     def distances(self, model: DenseModel, other: DenseModel, drives: Sequence[Drive]) -> Array:
         """Between two small models, on inputs that the rich one has not seen."""
@@ -85,6 +85,15 @@ class Trial:
             return map(self._distance, self._respond(model, own), self._respond(other, own))
 
         return np.array(self._search.run.engine.slices(drives).map_together(measure).gathered())
+
+    def _within(self, chosen: Candidate, limits: Array) -> DenseModel:
+        """A larger member of the chosen model's family or, where none is within these errors, the rich model."""
+        family, order = chosen.family, chosen.order
+        while (order := order * 5 // 4 + 2) < min(family.size, self._rich.parent.model.order):
+            parts = list(self.hard), list(range(len(limits)))
+            if all((self._measured(family, order, part) <= limits[part]).all() for part in parts):
+                return family.member(order).model
+        return self._rich.parent.model
 
     def _finalists(self, families: Sequence[Family]) -> list[Candidate]:
         """Each family's smallest model that passes and is smaller than those before; or else the most accurate."""

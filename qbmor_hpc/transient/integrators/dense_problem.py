@@ -5,6 +5,7 @@ import scipy.linalg as la
 
 from ...engine import Array, Comm
 from ...system import DenseModel, is_linear
+from .blocks import blocks_of
 from .problem import Solve
 
 _FOLDABLE = 1e7  # Folding in an E of this condition still leaves nine digits.
@@ -23,14 +24,9 @@ class DenseProblem:
         self.E = E if self.singular else np.eye(r)
         self.A, self.B = left @ model.A, left @ model.B
         self._N = left @ model.N if model.N.any() else None
-        self._J, self.quadratic_size = self.A, 0.0
-        if not is_linear(model) and model.Q.any():
-            Q = (left @ model.Q).reshape(r, r, r)
-            slopes = Q + Q.transpose(0, 2, 1)
-            self._left, self._right = np.triu_indices(r)
-            self._slopes, self._half = slopes.reshape(r * r, r), slopes[:, self._left, self._right].copy(order="C")
-            self._half[:, self._left == self._right] /= 2
-            self.quadratic_size = float(np.abs(self._half).max())
+        self._J = self.A
+        self._blocks = [] if is_linear(model) else blocks_of((left @ model.Q).reshape(r, r, r))
+        self.quadratic_size = max((block.size for block in self._blocks), default=0.0)
 
     def mass(self, x: Array) -> Array:
         return self.E @ x
@@ -41,20 +37,18 @@ class DenseProblem:
         f = self.A.dot(x) + self.B.dot(u)
         if self._N is not None:
             f += u.dot(self._N @ x)
-        if self.quadratic_size:
-            f += self._half.dot(x[self._left] * x[self._right])
+        for block in self._blocks:
+            f[block.rows] += block.values(x)
         return f
 
     def jacobian(self, x: Array, u: Array) -> Array:
-        J = self.A if self._N is None else self.A + np.tensordot(u, self._N, 1)
-        return J + self._slopes.dot(x).reshape(J.shape) if self.quadratic_size else J
+        return self.jacobians(x[None], u[None])[0]
 
     def values(self, x: Array, u: Array) -> Array:
         """`value` for each row of x and of u."""
-        f = x @ self.A.T + self.input_effects(x, u)
-        if self.quadratic_size:
-            columns = np.ascontiguousarray(x.T)
-            f += (columns[self._left] * columns[self._right]).T @ self._half.T
+        f, columns = x @ self.A.T + self.input_effects(x, u), np.ascontiguousarray(x.T)
+        for block in self._blocks:
+            f.T[block.rows] += block.values(columns)
         return f
 
     def masses(self, x: Array) -> Array:
@@ -68,8 +62,9 @@ class DenseProblem:
 
     def jacobians(self, x: Array, u: Array) -> Array:
         """`jacobian` for each row of x and of u, in a new array."""
-        J = x @ self._slopes.T if self.quadratic_size else np.zeros((len(x), self.A.size))
-        J += self.A.ravel()
+        J = np.tile(self.A.ravel(), (len(x), 1))
+        for block in self._blocks:
+            J[:, block.places] += block.slopes(x)
         if self._N is not None:
             J += u @ self._N.reshape(len(self._N), -1)
         return J.reshape(len(x), *self.A.shape)
