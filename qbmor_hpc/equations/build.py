@@ -4,6 +4,8 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 
+import numpy as np
+
 from .._errors import InputError
 from ..engine import Comm, EngineChoice
 from ..system import Operators, Scattered
@@ -46,7 +48,8 @@ class Equations:
         with self._placing():
             model, doubts = read_model(self._names, values, offered, comm)
             settle_start(model, choice)
-            operators = assemble(model, Lift(model))
+            with np.errstate(all="ignore"):
+                operators = assemble(model, Lift(model))
         doubt = (
             "* is taken for an inner product, which then scales a vector; write .* if it is one entry by entry, or .'*"
         )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._errors import PoleError
+from .._errors import InputError
 from ..engine import Array, Engine, EngineChoice, RowMatrix, open_engine
 from .algebra import in_order, is_linear
 from .meaning import Model
@@ -51,7 +51,7 @@ def _newton(engine: Engine, written: Written, moves: Array, u: Array) -> Array |
         pencil = engine.pencil(jacobian, jacobian, 0.0)
         try:
             update = pencil.solve(0.0, np.where(moves, residual, 0.0)[:, None])[:, 0].real
-        except PoleError:
+        except InputError:  # It is singular.
             return None
         finally:
             pencil.close()

@@ -28,12 +28,13 @@ class Quadratic:
             picks = (np.ones(len(self._read)), self._read, np.arange(len(self._read) + 1))
             self.gather = RowMatrix(layout, sp.csr_matrix(picks, shape=(len(self._read), layout.n)))
         width = len(self._read)
-        offsets = (rows.astype(np.int64) - layout.start) * width
-        places, position = np.unique(np.concatenate([offsets + left, offsets + right]), return_inverse=True)
-        halves = (np.tile(values / 2, 2), (position, np.concatenate([right, left])))
-        self._weights = sp.csr_matrix(halves, shape=(len(places), width))
-        self._weights.eliminate_zeros()
-        pattern = (np.ones(len(places), dtype=bool), np.divmod(places, max(width, 1)))
+        places, position = _numbered(rows - layout.start, left, right, width)
+        shape, halves = (len(places), width), values / 2
+        self._weights = sp.csr_matrix((halves, (position[0], right)), shape) + sp.csr_matrix(
+            (halves, (position[1], left)), shape
+        )
+        starts = places.searchsorted(np.arange(layout.size + 1) * width)
+        pattern = np.ones(len(places), dtype=bool), places % max(width, 1), starts
         self._pattern = sp.csr_matrix(pattern, shape=(layout.size, width))
         self.nonzeros = int(layout.comm.sum(self._weights.nnz))
 
@@ -41,6 +42,11 @@ class Quadratic:
     def zero(cls, layout: Layout) -> Quadratic:
         none = np.zeros(0, dtype=np.int64)
         return cls(layout, none, none, none, np.zeros(0))
+
+    @property
+    def values(self) -> Array:
+        """Those of `entries`. Rank-local."""
+        return self._weights.data
 
     def entries(self) -> tuple[Array, Array, Array, Array]:
         """This rank's (i, j, k, value) of the symmetrised Q, numbered globally. Rank-local."""
@@ -104,3 +110,14 @@ class Quadratic:
         counts = np.diff(self._weights.indptr)
         rows = np.repeat(np.arange(self.layout.size), np.diff(self._pattern.indptr))
         return np.repeat(rows, counts), np.repeat(self._pattern.indices, counts), self._weights.indices
+
+
+def _numbered(rows: Array, left: Array, right: Array, width: int) -> tuple[Array, Array]:
+    """The distinct places (row, left) and (row, right), and the number of each entry's two among them."""
+    places = (rows.astype(np.int64) * width + np.stack([left, right])).ravel()
+    order = np.argsort(places, kind="stable")  # It is fast on entries that come row by row.
+    places = places[order]
+    is_new = np.r_[True, places[1:] != places[:-1]][: len(places)]
+    position = np.empty(len(places), dtype=np.int32 if len(places) < 2**31 else np.int64)
+    position[order] = np.cumsum(is_new) - 1
+    return places[is_new], position.reshape(2, -1)

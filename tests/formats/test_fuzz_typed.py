@@ -1,4 +1,4 @@
-"""Seeded mutations of tables, expressions and meshes end in a result or in status 2, within a time and a memory cap.
+"""Seeded mutations of tables, expressions, equations and meshes end in a result or status 2, in capped time and memory.
 
 QBMOR_FUZZ=20000 runs that many cases of each kind. The cases run in a process of their own, this file as a script.
 """
@@ -42,6 +42,11 @@ EXPRESSIONS = [
     b"step(t-.5)-step(t-.5001)",
     b"max(1,t,sin(pi*t))/(2+cos(t))",
     b"sqrt(abs(-t))**e",
+]
+EQUATIONS = [
+    b"r = k*c./(1 + c) % a rate\nK*c' = -K.'*c - K*r + b*u; y = b*c\nu in [0, 1]; t in [0, 4]; k in [1, 3]",
+    b"unknown p; 0 = K*q - p - p.^3\nq'' + sin(q) = ...\n p + b*f; q'(0) = b/2; input f; output z = exp(b*q)",
+    b"x' = (1 - x^2)^-1.5*u1 + log(2 + x)*u2; x(0) = 0.5; y1 = sqrt(x); y2 = x'",
 ]
 MESHES = sorted((ROOT / "tests/models/saved").glob("*.msh"))
 NUMBERS = b"0 1 -1 2 3 7 15 0.5 1e-320 1e-170 1e17 1e90 1e308 -1e308 1e999 nan 2147483648 99999999999999999999".split()
@@ -89,7 +94,14 @@ def mesh(draw, path):
     return [fom.A @ fom.B, fom.E @ fom.Ct]
 
 
-KINDS = {"table": table, "expression": expression, "mesh": mesh}
+def equations(draw, path):
+    (path := path.with_suffix(".eq")).write_bytes(mutated(draw, draw.choice(EQUATIONS)))
+    np.savez(path.with_suffix(".npz"), K=[[2.0, 1], [0, 1]], b=[1.0, 2])
+    fom = qb.load(path, engine="scipy")._operators
+    return [fom.A.entries()[2], fom.E.entries()[2], fom.Q.entries()[3], fom.B, fom.Ct, fom.D, fom.y0]
+
+
+KINDS = {"table": table, "expression": expression, "equations": equations, "mesh": mesh}
 
 
 def outcome(kind, seed, path):

@@ -39,7 +39,16 @@ def parameters(function):
 def interface():
     rom = qb.load(STORED / "result/rom.npz")
     results = {"Report": rom.report, "Validation": qb.validate(rom, rom)}
-    functions = ["load", "reduce", "simulate", "validate", "estimate_error", "QBSystem", "ReducedModel"]
+    functions = [
+        "load",
+        "reduce",
+        "simulate",
+        "validate",
+        "estimate_error",
+        "from_equations",
+        "QBSystem",
+        "ReducedModel",
+    ]
     functions += [f"QBSystem.{name}" for name in ("h1", "h2", "beta")]
     functions += [f"ReducedModel.{name}" for name in ("h1", "h2", "poles", "save", "to_control", "to_pymor")]
     return {
@@ -59,7 +68,8 @@ def test_the_public_interface_is_the_pinned_one(part):
 
 
 @pytest.mark.parametrize(
-    "name", ["load", "reduce", "simulate", "validate", "estimate_error", "QBSystem", "ReducedModel.save"]
+    "name",
+    ["load", "reduce", "simulate", "validate", "estimate_error", "from_equations", "QBSystem", "ReducedModel.save"],
 )
 def test_help_gives_every_keyword(name):
     function = operator.attrgetter(name)(qb)

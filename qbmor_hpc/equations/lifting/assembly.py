@@ -20,7 +20,8 @@ def assemble(model: Model, lift: Lift) -> Operators:
     layout = distribute(comm, fields[-1].first + fields[-1].size - FIRST_UNKNOWN)
     equations = [(field, _oriented(field)) for field in fields]
     (rates, linear, quadratic), y = (_routed(layout, equations, kind) for kind in (RATE, LINEAR, QUADRATIC)), lift.y
-    left, right = np.sort(np.divmod(quadratic[1], WIDTH), axis=0)  # An input comes first.
+    left, right = (column.astype(np.int32) for column in np.divmod(quadratic[1], WIDTH))  # An input comes first.
+    quadratic = quadratic[0], right, quadratic[2]
     output = _entries(y, LINEAR, 0)
     has_constant = comm.any(any((columns == ONE).any() for columns in (linear[1], left, output[1])))
     if not m + has_constant:
@@ -35,7 +36,8 @@ def assemble(model: Model, lift: Lift) -> Operators:
         return block
 
     N = [square(quadratic[0], right, quadratic[2], left == column) for column in [*range(m), *[ONE] * has_constant]]
-    own, seen = left >= FIRST_UNKNOWN, output[1] >= FIRST_UNKNOWN
+    own = left >= FIRST_UNKNOWN if (left < FIRST_UNKNOWN).any() else slice(None)
+    seen = output[1] >= FIRST_UNKNOWN
     Ct = Scattered("C", (layout.n, y.layout.n), (output[1][seen] - FIRST_UNKNOWN, output[0][seen]), output[2][seen])
     operators = Operators(
         E=square(rates[0], rates[1], -rates[2], slice(None)),
@@ -58,12 +60,23 @@ def assemble(model: Model, lift: Lift) -> Operators:
     units = _units(operators, model, equations)
     columns = np.array(units)[_field_numbers(fields, layout.rows + FIRST_UNKNOWN)]
     scaled = operators.scaled(1 / columns, columns) if {*units} != {1.0} else operators
+    arrays = [
+        scaled.B,
+        scaled.Ct,
+        scaled.Q.values,
+        *(one.rows().data for one in (scaled.E, scaled.A, *scaled.N) if one),
+    ]
+    if comm.any(not all(np.isfinite(one).all() for one in arrays)):
+        raise TextError("the lifted system overflows", "bring the numbers nearer to 1 by other units")
     return scaled.noting(*(_note(field, unit) for field, unit in zip(fields, units, strict=True)))
 
 
 def _oriented(field: Field) -> Form:
     """The equation with the sign that makes its own block of E positive, or else that of A negative."""
-    assert (form := field.equation) is not None
+    form = field.equation
+    assert form is not None
+    if form.layout.comm.any(not form.is_finite):
+        raise TextError(f"the equation of {field.meaning} overflows", "change the units, or the start", field.at)
     for kind in (RATE, LINEAR):
         rows, columns, values = _entries(form, kind, field.first)
         if trace := form.layout.comm.sum(values[rows == columns].sum()):
@@ -74,7 +87,11 @@ def _oriented(field: Field) -> Form:
 def _entries(form: Form, kind: str, first: int) -> tuple[Array, Array, Array]:
     if (part := form.parts.get(kind)) is None:
         return np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64), np.zeros(0)
-    return first + np.repeat(form.layout.rows, np.diff(part.indptr)), part.indices.astype(np.int64), part.data
+    return (
+        first + np.repeat(form.layout.rows, np.diff(part.indptr)),
+        part.indices.astype(np.int64, copy=False),
+        part.data,
+    )
 
 
 def _routed(layout: Layout, equations: Sequence[tuple[Field, Form]], kind: str) -> tuple[Array, ...]:

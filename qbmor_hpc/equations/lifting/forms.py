@@ -37,6 +37,11 @@ class Form:
         return self.parts.keys() <= {LINEAR}
 
     @property
+    def is_finite(self) -> bool:
+        """Rank-local."""
+        return all(np.isfinite(one).all() for one in (self.constant, *(part.data for part in self.parts.values())))
+
+    @property
     def widths(self) -> Array:
         """The entries in each row."""
         return sum((np.diff(part.indptr) for part in self.parts.values()), np.zeros(self.layout.size))
@@ -50,18 +55,24 @@ class Form:
         return replace(self, constant=constant)
 
     def scaled(self, factors: Array) -> Form:
-        return self._each(self.layout, factors * self.constant, lambda part: scaled_rows(factors, part).copy())
+        if not self.layout.any(factors):
+            return Form(self.layout, factors * self.constant, {})
+        return self._each(self.layout, factors * self.constant, lambda part: scaled_rows(factors, part))
 
     def under(self, matrix: Matrix, layout: Layout) -> Form:
         constant = matrix.operator @ np.array(self.constant)
         return self._each(layout, _rounded(constant, abs(matrix.operator) @ np.abs(self.constant)), matrix.times_rows)
 
     def times(self, other: Form) -> Form:
-        """The product of the two linear parts, entry by entry."""
+        """The product of the two linear parts, entry by entry. The lower column comes first in each term."""
         if LINEAR not in self.parts or LINEAR not in other.parts:
             return self.only(LINEAR).scaled(np.zeros(self.layout.size))
-        product = Form(self.layout, self.constant, {QUADRATIC: row_products(self.parts[LINEAR], other.parts[LINEAR])})
-        return product._each(self.layout, np.zeros(self.layout.size), lambda part: part)
+        product = row_products(self.parts[LINEAR], other.parts[LINEAR])
+        left, right = np.divmod(product.indices.astype(np.int64, copy=False), WIDTH)
+        columns = np.minimum(left, right) * WIDTH + np.maximum(left, right)
+        product = sp.csr_matrix((product.data, columns, product.indptr), product.shape)
+        product.sum_duplicates()
+        return _without_zeros(self.layout, np.zeros(self.layout.size), {QUADRATIC: product})
 
     def inputs(self) -> list[int]:
         """The columns of those in the linear part."""
@@ -91,8 +102,8 @@ def total(forms: Sequence[Form], weights: Sequence[float] | None = None) -> Form
         size += np.abs(weight * form.constant)
     parts = {}
     for kind in (LINEAR, RATE, QUADRATIC):
-        if blocks := [weight * form.parts[kind] for weight, form in terms if kind in form.parts]:
-            parts[kind] = sum(blocks[1:], blocks[0])
+        if blocks := [_times(weight, form.parts[kind]) for weight, form in terms if kind in form.parts]:
+            parts[kind] = sum(blocks[1:], blocks[0]) if len(size) else blocks[0]  # SciPy fails on wide empty ones.
     return _without_zeros(forms[0].layout, _rounded(constant, size), parts)
 
 
@@ -100,9 +111,14 @@ def beyond(form: Form, first_order: Form) -> Form:
     """The difference, where the second has terms of the first that were rounded another way."""
     difference = total([form, first_order], [1.0, -1.0])
     parts = dict(difference.parts)
-    for kind in parts.keys() & first_order.parts.keys():
+    for kind in parts.keys() & first_order.parts.keys() if form.layout.size else ():
         parts[kind] = parts[kind].multiply(abs(parts[kind]) > _CANCELLED * abs(first_order.parts[kind])).tocsr()
     return _without_zeros(form.layout, difference.constant, parts)
+
+
+def _times(weight: float, block: sp.csr_matrix) -> sp.csr_matrix:
+    """Without a copy of its columns."""
+    return block if weight == 1 else sp.csr_matrix((weight * block.data, block.indices, block.indptr), block.shape)
 
 
 def _rounded(values: Array, sizes: Array) -> Array:
@@ -110,6 +126,8 @@ def _rounded(values: Array, sizes: Array) -> Array:
 
 
 def _without_zeros(layout: Layout, constant: Array, parts: dict[str, sp.csr_matrix]) -> Form:
-    for part in parts.values():
-        part.eliminate_zeros()
+    for kind, part in parts.items():
+        if not part.data.all():
+            parts[kind] = part.copy()  # Others may share its columns.
+            parts[kind].eliminate_zeros()
     return Form(layout, constant, {kind: part for kind, part in parts.items() if layout.comm.any(part.nnz)})

@@ -49,13 +49,14 @@ class Lift:
         self._pending: list[tuple[Field, Callable[[], Form]]] = []
         self._own = {x: self._new_own(x) for x in model.residuals}
         self._moved = self._inputs_to_move()
-        with np.errstate(all="ignore"):
-            for x, residual in model.residuals.items():
-                self._own[x].equation = self._form(residual)
-            self.y = self._affine(model.y)
-            while self._pending:
-                field, equation = self._pending.pop(0)
-                field.equation = equation()
+        for x, residual in model.residuals.items():
+            self._own[x].equation = self._form(residual)
+        self.y = self._affine(model.y)
+        while self._pending:
+            field, equation = self._pending.pop(0)
+            field.equation = equation()
+        self._forms.clear()  # They take more memory than the system will.
+        self._affine_forms.clear()
 
     def _inputs_to_move(self) -> dict[int, float]:
         """Those in a denominator or a root whose range lacks 0, with a value from the range to expand about."""
@@ -67,7 +68,7 @@ class Lift:
     def _form(self, root: Node) -> Form:
         for node in in_order([root], self._forms):
             self._forms[node] = form = getattr(self, f"_of_{node.op}")(node)
-            if self._graph.comm.any(not all(np.isfinite(a).all() for a in _arrays(form))):
+            if self._graph.comm.any(not form.is_finite):
                 _refuse(node, f"{describe(node)} overflows at the start", "change the units, or the start")
         return self._forms[root]
 
@@ -242,10 +243,6 @@ class Lift:
             remedy = f"give {inputs[0]} a range that avoids that, as in {inputs[0]} in [1, 2]" if inputs else ""
             remedy = remedy or "give a start inside the domain, as in x(0) = 1, or add a small constant"
             _refuse(node, f"{part} of {describe(node)} is {fault} at the start", remedy)
-
-
-def _arrays(form: Form) -> list[Array]:
-    return [form.constant, *(part.data for part in form.parts.values())]
 
 
 def _refuse(node: Node, cause: str, remedy: str) -> NoReturn:

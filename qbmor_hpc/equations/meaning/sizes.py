@@ -56,8 +56,8 @@ class _Survey:
         constraints = [shape for one, shape in sides if not _has_derivative(one.left, one.right)]
         scalars = frozenset().union(*(one.free for one in constraints if max(one.rows, one.perhaps) == 1))
         for found in (
-            [(self._shapes[name].free, self._shape(tree).rows) for (name, _), tree in names.starts.items()],
             [demand for demand in self._demands if len(demand[0]) == 1],
+            [(self._shapes[name].free, self._shape(tree).rows) for (name, _), tree in names.starts.items()],
             [(shape.rated, shape.rows) for _, shape in sides],
             [(one.free & algebraic, one.rows) for one in constraints if len(one.free & algebraic) == 1],
             self._demands,

@@ -23,7 +23,11 @@ def read_equations(path: Path, comm: Comm) -> str:
         if not path.is_file():
             raise InputError(f"{path} is no regular file; save the equations to one")
         with reading(path), path.open("rb") as file:
-            return as_text(file).read(_MOST_CHARACTERS)
+            stream = as_text(file)
+            if "\N{REPLACEMENT CHARACTER}" in (text := stream.read(_MOST_CHARACTERS)) and "utf-8" in stream.encoding:
+                file.seek(0)
+                return file.read(_MOST_CHARACTERS).decode("cp1252", "replace")  # As Windows saves quotes.
+            return text
 
     return comm.on_root(read)
 

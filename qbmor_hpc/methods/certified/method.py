@@ -47,8 +47,8 @@ def certified(run: Run, options: Options, training: Callable[[Following], Train]
         warnings.append(f"no candidate follows the probe within --rtol; this one's error is {error:.1e}")
     if mode is not None:
         fate = "keeps it" if chosen.sound else "does not have that pole as its rightmost"
-        where = f"with a pole at {show_point(mode.pole)}"
-        warnings.append(f"the full model is unstable at its steady state, {where}; the reduced model {fate}")
+        where, state = f"with a pole at {show_point(mode.pole)}", "start" if run.fom.equations else "steady state"
+        warnings.append(f"the full model is unstable at its {state}, {where}; the reduced model {fate}")
     return Outcome(
         model=chosen.member.model,
         bases=chosen.member.bases,

@@ -74,7 +74,7 @@ class Trial:
         return self._within(chosen, np.maximum(np.minimum(errors.max() / _SHARPER, errors / _SHARPER_ON_EACH), unknown))
 
     def judge(self, chosen: Candidate) -> DenseModel:
-        """A model that tells which inputs are the chosen one's worst. It is smaller than the companion, and so faster."""
+        """A model that tells which inputs are the chosen one's worst. It is faster than the companion."""
         errors = self.on_all(chosen)
         return self._within(chosen, np.maximum(errors.max() / _SHARPER_ON_EACH, self._rich.changes))
 

@@ -1,4 +1,4 @@
-"""A dense Q in blocks of rows that read the same unknowns. With a basis for each field, most of Q is zero. Rank-local."""
+"""A dense Q in blocks of rows that read the same unknowns. With bases by field, most of Q is zero. Rank-local."""
 
 import numpy as np
 
