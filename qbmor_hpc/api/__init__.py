@@ -1,7 +1,6 @@
 """The public functions and classes, put together from the layers below."""
 
 from .equations import from_equations
-from .inputs import all_signals
 from .load import load, opened, operators_of, ports_of
 from .reduce import reduce
 from .rom import ReducedModel, open_rom

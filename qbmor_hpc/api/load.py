@@ -65,9 +65,7 @@ def opened(
     if compact not in (None, *COMPACT_ORDERS):
         raise InputError(f"there is no compact order {compact!r}; choose upper or lower")
     if isinstance(model, QBSystem | ReducedModel):
-        read_settings(
-            "a model that is already loaded", {}, {**settings, **({} if values is None else {"values": values})}
-        )
+        read_settings("a model that is already loaded", {}, settings if values is None else {"values": values})
         return model if isinstance(model, QBSystem) else replace(model, _engine=choice)
     source = open_model(model, as_comm(comm), settings, compact, choice, values)
     return source if isinstance(source, ReducedModel) else QBSystem._of(source)

@@ -32,14 +32,14 @@ class Equations:
                 raise TextError(
                     cause, f"write {name}.' for its transpose, or give a state another name", names.places[name]
                 )
-        own = {*names.orders, *names.definitions, *names.ranges}
+        own = {"t", *names.orders, *names.definitions, *names.ranges}
         return [name for name in offered if name in names.used and name not in own and not names.is_signal(name)]
 
     @property
     def settable(self) -> list[str]:
         """The names that a number may be given for, also in place of a range or a definition."""
         names = self._names
-        fixed = {*names.orders, *names.outputs, *(names.ranges.keys() - names.parameters)}
+        fixed = {"t", *names.orders, *names.outputs, *(names.ranges.keys() - names.parameters)}
         return sorted(name for name in names.used - fixed - names.called if not names.is_signal(name))
 
     def lift(

@@ -1,5 +1,6 @@
 """A small model's responses to many inputs, for comparing models. A blow-up is a result here. Rank-local."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -14,6 +15,7 @@ from .inputs import Drive
 from .integrators import DenseProblem, integrate_together, state_limit
 
 _ENTRIES_AT_ONCE = 2**18  # Of the runs' Jacobians: 2 MB, which stay in the cache.
+_RUNS_AT_ONCE = 18  # At least. With fewer, reading a large Q takes longer than multiplying by it.
 _TIGHT = 2e-6  # Below this tolerance, order 4 takes so many steps that running side by side no longer pays.
 _ALGEBRAIC = 1e-12  # Of E's largest singular value: a smaller one is the rounding of a projection.
 _JUST_BEFORE = 1 - 2e-12  # A cell's end, as the integrators that would take a jump there see it.
@@ -71,7 +73,8 @@ def _states(model: DenseModel, drives: Sequence[Drive], rtol: float, ceiling: fl
     scales = expected_size(problem, (1 + 2j) / t_end, np.array([drive.sizes for drive in drives]).T).max(axis=0)
     scales = scales.clip(1e-300)  # An input of zero.
     limits = [state_limit(scale, np.abs(problem.A).max() + 1 / t_end, problem.quadratic_size) for scale in scales]
-    found, count = [], max(_ENTRIES_AT_ONCE // model.order**2, 8)
+    batches = math.ceil(len(drives) / max(_ENTRIES_AT_ONCE // model.order**2, _RUNS_AT_ONCE))
+    found, count = [], math.ceil(len(drives) / batches)
     for part in (slice(start, start + count) for start in range(0, len(drives), count)):
         found += integrate_together(
             problem, model.C, drives[part], rtol, scales[part], np.minimum(limits[part], ceiling)

@@ -37,6 +37,7 @@ def transfer(A, B=b, C=w, E=EYE):
         ("x' = -K*K*x - a.*x + b*u; y = w*K*x", transfer(-K @ K - np.diag(a), C=w @ K)),
         ("x' = -K*x - b*(w*x) - a*(w.'*x) + b*u; y = w*x", transfer(-K - np.outer(a + b, w))),
         ("r = A*x; A = -K; x' = r + b*f; input f; output z = w*x", transfer(-K)),
+        ("x' = -K*x + K*f/2; input f; y = w*x", transfer(-K, K.sum(axis=1) / 2)),
         ("x' = -K*x + u; y = w*x", transfer(-K, np.ones(4))),
         ("x'' + a.*x' + K*x = b*u; y = w*x'", S * transfer(-K - S * np.diag(a), E=S * EYE)),
         ("unknown p; x' = -K*x - G.'*p + b*u; 0 = G*x - p; y = w*x", transfer(-K - G.T @ G)),

@@ -2,5 +2,5 @@
 
 from .functions import FUNCTIONS, function_of
 from .graph import Graph
-from .matrix import Matrix, is_too_wide, row_products, scaled_rows
+from .matrix import Matrix, is_too_wide, row_products, scaled_rows, stacked
 from .nodes import Node, Unknown, describe, in_order, is_linear, value_of

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -83,6 +84,18 @@ def _combined(weights: sp.csr_matrix, picked: sp.csr_matrix, width: int, shifts:
     block = sp.csr_matrix((values, picked.indices + shifts, picked.indptr[weights.indptr]), (weights.shape[0], width))
     block.sum_duplicates()
     return block
+
+
+def stacked(layout: Layout, blocks: Sequence[tuple[Layout, sp.csr_matrix]]) -> sp.csr_matrix:
+    """This rank's rows in `layout` of distributed blocks, one below the other."""
+    own = sp.vstack([block for _, block in blocks], format="csr")
+    if layout.comm.size == 1:
+        return own
+    # A piece is a rank's part of a block. They lie by block in the result, and by rank in what the ranks hold.
+    sizes = np.array([np.diff(its.bounds) for its, _ in blocks])
+    wanted, held = np.cumsum(sizes) - sizes.ravel(), (np.cumsum(sizes.T).reshape(sizes.T.shape).T - sizes).ravel()
+    pieces = wanted.searchsorted(layout.rows, side="right") - 1
+    return _fetched(layout, own, held[pieces] + layout.rows - wanted[pieces])
 
 
 def _fetched(layout: Layout, block: sp.csr_matrix, rows: Array) -> sp.csr_matrix:

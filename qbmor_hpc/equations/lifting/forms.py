@@ -74,9 +74,21 @@ class Form:
         product.sum_duplicates()
         return _without_zeros(self.layout, np.zeros(self.layout.size), {QUADRATIC: product})
 
+    def columns(self, kind: str, first: int, count: int) -> sp.csr_matrix:
+        """Some columns of a part. Rank-local."""
+        if kind not in self.parts or not self.layout.size:
+            return sp.csr_matrix((self.layout.size, count))
+        return self.parts[kind][:, first : first + count]
+
+    def entries(self, kind: str) -> tuple[Array, Array]:
+        """The columns and the values of a part. Rank-local."""
+        if kind not in self.parts:
+            return np.zeros(0, dtype=np.int64), np.zeros(0)
+        return self.parts[kind].indices.astype(np.int64, copy=False), self.parts[kind].data
+
     def inputs(self) -> list[int]:
         """The columns of those in the linear part."""
-        columns = self.parts[LINEAR].indices if LINEAR in self.parts else np.zeros(0, dtype=int)
+        columns = self.entries(LINEAR)[0]
         counts = np.bincount(columns[columns < FIRST_UNKNOWN], minlength=FIRST_UNKNOWN)
         return np.flatnonzero(self.layout.comm.sum(counts)).tolist()
 

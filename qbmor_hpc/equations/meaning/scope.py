@@ -93,8 +93,7 @@ class Scope:
                 raise TextError(f"{name} takes one argument", "write numbers with a decimal point", tree.at)
             argument, self.graph.at = self.value(tree.arguments[0]), tree.at
             node = self.graph.function(name, self.arithmetic.entries(argument))
-            assert isinstance(argument, Vector)
-            return _enclosed(replace(argument, node=node))
+            return _enclosed(replace(argument, node=node) if isinstance(argument, Vector) else Vector(node))
         if name in _SMOOTHED:
             raise TextError(
                 f"{name} has a corner, so it cannot be lifted", f"smooth it over a width d: {_SMOOTHED[name]}", tree.at

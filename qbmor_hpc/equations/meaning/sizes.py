@@ -26,7 +26,8 @@ class _Shape:
     perhaps: int = 1
 
     def beside(self, other: "_Shape") -> "_Shape":
-        sizes = max(self.rows, other.rows), max(self.columns, other.columns)
+        is_vector = any(not one.columns and (one.rows > 1 or one.free) for one in (self, other))
+        sizes = max(self.rows, other.rows), 0 if is_vector else max(self.columns, other.columns)
         return _Shape(*sizes, self.free | other.free, self.rated | other.rated, max(self.perhaps, other.perhaps))
 
 

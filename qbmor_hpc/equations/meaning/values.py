@@ -33,10 +33,13 @@ class Vector:
 
 @dataclass(frozen=True)
 class Operator:
+    """One that `has_operand`, a scalar on its right, is also its product with that scalar spread over a vector."""
+
     shape: tuple[int, int]
     times: Callable[[Node], Node]
     transposed_times: Callable[[Node], Node]
     depth: int = 0
+    has_operand: bool = False
 
     def __str__(self) -> str:
         return f"a {self.shape[0]} x {self.shape[1]} matrix"
@@ -53,6 +56,8 @@ class Arithmetic:
 
     def sum(self, terms: Sequence[Value], links: Sequence[Link]) -> Value:
         g, weights = self._graph, [1.0, *(1.0 if link.symbol == "+" else -1.0 for link in links)]
+        if any(isinstance(term, Vector) for term in terms):
+            terms = [self._spread(term) for term in terms]
         widest = terms[0]
         for term, link in zip(terms[1:], links, strict=True):
             g.at = link.at
@@ -101,7 +106,7 @@ class Arithmetic:
 
     def entries(self, value: Value, size: int = 1) -> Node:
         """For a place that wants a vector, of this size at least."""
-        if isinstance(value, Operator):
+        if isinstance(value := self._spread(value), Operator):
             self.refuse(f"this is {value}, where a vector should be", "multiply it by a vector")
         if value.inner is not None and size > 1:
             cause = "* stands between two vectors, and a vector is wanted here"
@@ -110,6 +115,11 @@ class Arithmetic:
 
     def refuse(self, cause: str, remedy: str) -> NoReturn:
         raise TextError(cause, remedy, self._graph.at)
+
+    def _spread(self, value: Value) -> Value:
+        if isinstance(value, Operator) and value.has_operand:
+            return Vector(value.times(self._graph.number(1.0, value.shape[1])))
+        return value
 
     def _vector_product(self, left: Vector, right: Vector) -> Vector:
         g = self._graph
@@ -147,7 +157,7 @@ class Arithmetic:
                     right,
                 )
         elif right.node.size == 1:
-            return self._scaled(left, right)
+            return replace(self._scaled(left, right), has_operand=True)
         elif right.node.size == left.shape[1]:
             return Vector(left.times(right.node))
         remedy = "check the sizes, or transpose a matrix with .'"
@@ -168,7 +178,7 @@ class Arithmetic:
     ) -> Operator:
         if (depth := 1 + max(part.depth for part in parts)) > _MAX_MATRIX_DEPTH:
             self.refuse(f"over {_MAX_MATRIX_DEPTH} operations on matrices follow each other", "give their result")
-        return Operator(shape, times, back, depth)
+        return Operator(shape, times, back, depth, all(part.has_operand for part in parts))
 
     def _entrywise(self, node: Node, *operands: Vector) -> Vector:
         inner = [one for one in operands if self.entries(one, node.size) and one.inner is not None]

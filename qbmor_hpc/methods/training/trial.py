@@ -22,6 +22,7 @@ _FIRST_ORDER = 8  # Fewer unknowns hardly simulate faster.
 _LOOK_BELOW = 2  # Errors do not fall steadily with the order, so a search can pass over a smaller model.
 _HOPELESS = 3.0  # Times the limit: the next smaller model does not meet it either.
 _ASTRAY = 30.0  # Times the rich model's largest state: such a model need not be followed until it blows up.
+_WORTH_A_SEARCH = 0.8  # Of the rich order: a model past that costs more to measure than it saves.
 _SHARPER = 10.0  # The companion, on the worst input.
 _SHARPER_ON_EACH = 4.0  # On any: the difference of the two models is then within a third of the error.
 
@@ -88,11 +89,12 @@ class Trial:
 
     def _within(self, chosen: Candidate, limits: Array) -> DenseModel:
         """A larger member of the chosen model's family or, where none is within these errors, the rich model."""
-        family, order = chosen.family, chosen.order
-        while (order := order * 5 // 4 + 2) < min(family.size, self._rich.parent.model.order):
-            parts = list(self.hard), list(range(len(limits)))
-            if all((self._measured(family, order, part) <= limits[part]).all() for part in parts):
-                return family.member(order).model
+        family, order, telling = chosen.family, chosen.order, list(self.hard)
+        while (order := order * 5 // 4 + 2) < min(family.size, _WORTH_A_SEARCH * self._rich.parent.model.order):
+            if (self._measured(family, order, telling) <= limits[telling]).all():
+                if (excess := self._measured(family, order, range(len(limits))) / limits).max() <= 1:
+                    return family.member(order).model
+                telling += np.argsort(-excess, kind="stable")[:_HARD_A_ROUND].tolist()
         return self._rich.parent.model
 
     def _finalists(self, families: Sequence[Family]) -> list[Candidate]:
