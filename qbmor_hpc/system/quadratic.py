@@ -10,6 +10,8 @@ import scipy.sparse as sp
 
 from ..engine import Array, Layout, RowMatrix, real_columns, real_product
 
+_AT_ONCE = 2**16  # Entries, whose work arrays then stay in the cache.
+
 
 class Quadratic:
     """Immutable, distributed by row. Methods are collective.
@@ -28,14 +30,14 @@ class Quadratic:
             picks = (np.ones(len(self._read)), self._read, np.arange(len(self._read) + 1))
             self.gather = RowMatrix(layout, sp.csr_matrix(picks, shape=(len(self._read), layout.n)))
         width = len(self._read)
-        places, position = _numbered(rows - layout.start, left, right, width)
-        shape, halves = (len(places), width), values / 2
-        self._weights = sp.csr_matrix((halves, (position[0], right)), shape) + sp.csr_matrix(
-            (halves, (position[1], left)), shape
-        )
-        starts = places.searchsorted(np.arange(layout.size + 1) * width)
-        pattern = np.ones(len(places), dtype=bool), places % max(width, 1), starts
-        self._pattern = sp.csr_matrix(pattern, shape=(layout.size, width))
+        if (rows[1:] < rows[:-1]).any():
+            order = np.argsort(rows, kind="stable")
+            rows, left, right, values = rows[order], left[order], right[order], values[order]
+        edges, blocks = np.unique(np.r_[rows[_AT_ONCE::_AT_ONCE], layout.start]).tolist() + [layout.stop], []
+        for first, last in zip(edges[:-1], edges[1:], strict=True):
+            own = slice(*rows.searchsorted([first, last]))
+            blocks.append(_symmetrised(rows[own] - first, left[own], right[own], values[own], (last - first, width)))
+        self._weights, self._pattern = (sp.vstack(part, format="csr") for part in zip(*blocks, strict=True))
         self.nonzeros = int(layout.comm.sum(self._weights.nnz))
 
     @classmethod
@@ -112,12 +114,13 @@ class Quadratic:
         return np.repeat(rows, counts), np.repeat(self._pattern.indices, counts), self._weights.indices
 
 
-def _numbered(rows: Array, left: Array, right: Array, width: int) -> tuple[Array, Array]:
-    """The distinct places (row, left) and (row, right), and the number of each entry's two among them."""
-    places = (rows.astype(np.int64) * width + np.stack([left, right])).ravel()
-    order = np.argsort(places, kind="stable")  # It is fast on entries that come row by row.
-    places = places[order]
-    is_new = np.r_[True, places[1:] != places[:-1]][: len(places)]
-    position = np.empty(len(places), dtype=np.int32 if len(places) < 2**31 else np.int64)
-    position[order] = np.cumsum(is_new) - 1
-    return places[is_new], position.reshape(2, -1)
+def _symmetrised(
+    rows: Array, left: Array, right: Array, values: Array, shape: tuple[int, int]
+) -> tuple[sp.csr_matrix, sp.csr_matrix]:
+    """For a block of rows: the weights that give the values of Q(u ⊗ ·) from u, and its pattern."""
+    offsets, width = rows.astype(np.int64) * shape[1], shape[1]
+    places, position = np.unique(np.concatenate([offsets + left, offsets + right]), return_inverse=True)
+    halves = (np.tile(values / 2, 2), (position, np.concatenate([right, left])))
+    weights = sp.csr_matrix(halves, shape=(len(places), width))
+    weights.eliminate_zeros()
+    return weights, sp.csr_matrix((np.ones(len(places), dtype=bool), np.divmod(places, max(width, 1))), shape=shape)

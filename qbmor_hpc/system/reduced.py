@@ -13,6 +13,7 @@ from .transfer import as_point
 # A pole this far beyond ‖A‖/‖E‖ is an infinite one of a singular E, seen through rounding.
 _INFINITE_POLE = 1e13
 _STABILITY_MARGIN = 1e-8  # A double pole at 0 moves by √ε.
+_AT_ZERO = 1e-11  # Of the largest pole: rounding moves a simple pole at 0 by far less.
 _DOUBT = 1e3  # The entries of a projection carry the rounding of many products.
 
 
@@ -91,7 +92,9 @@ def stability(model: DenseModel) -> tuple[float | None, bool]:
     if len(poles) == 0:
         return None, True
     # A pole at 0 or on the axis moves by rounding. The others tell by how much, and its eigenvectors may tell better.
-    excess, noise = poles.real - _STABILITY_MARGIN * np.abs(poles), _STABILITY_MARGIN * np.median(np.abs(poles))
+    sizes = np.abs(poles)
+    typical = np.median(sizes[sizes >= _AT_ZERO * sizes.max()])  # Most of a lifted model's may be at 0.
+    excess, noise = poles.real - _STABILITY_MARGIN * sizes, _STABILITY_MARGIN * typical
     doubtful = poles[excess > 0]
     stable = excess.max() <= noise and all(pole.real <= _DOUBT * _rounding_error(model, pole) for pole in doubtful)
     return float(poles.real.max()), bool(stable)

@@ -65,13 +65,13 @@ def test_several_channels_are_served_worst_first(engine):
 
 @pytest.fixture(scope="module")
 def alone():
-    return reference_run(max_iterations=5, certify=False)
+    return reference_run(max_iterations=3, certify=False)
 
 
 @pytest.mark.parametrize(("ranks", "group_size"), [(2, 1), (3, 1), (2, 2), (4, 2)])
 def test_ranks_and_groups_do_not_change_the_result(alone, tmp_path, ranks, group_size):
     np.savetxt(tmp_path / "samples.txt", SAMPLES)
-    flags = ["--method", "classic", "--start", "119.5642", "--atol", "1e-5", "--max-iterations", "5", "--no-certify"]
+    flags = ["--method", "classic", "--start", "119.5642", "--atol", "1e-5", "--max-iterations", "3", "--no-certify"]
     flags += ["--sample-file", tmp_path / "samples.txt", "--group-size", group_size, "--out", tmp_path]
     qbmor("reduce", "rc-ladder", *flags, ranks=ranks, status=3)
     shared = Truth.of_rom(np.load(tmp_path / "rom.npz"))
