@@ -18,6 +18,8 @@ if os.geteuid() == 0:
     ENVIRONMENT.update(OMPI_ALLOW_RUN_AS_ROOT="1", OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1")
 ENVIRONMENT.update(OMPI_MCA_rmaps_base_oversubscribe="1", PRTE_MCA_rmaps_default_mapping_policy=":oversubscribe")
 ENVIRONMENT.update(OMPI_MCA_hwloc_base_binding_policy="none", OMPI_MCA_mpi_yield_when_idle="1")
+# One machine needs no search for a network, and a lone rank no daemon. Each takes longer than most runs here.
+ENVIRONMENT.update(OMPI_MCA_pml="ob1", OMPI_MCA_ess_singleton_isolated="1")
 SEEING_TESTS = {"PYTHONPATH": os.pathsep.join([str(ROOT / "tests"), os.environ.get("PYTHONPATH", ".")])}
 
 

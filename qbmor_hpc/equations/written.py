@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
@@ -20,7 +21,7 @@ class Written:
     """
 
     def __init__(self, model: Model) -> None:
-        graph, self._model = model.graph, model
+        self._model = model = replace(model, graph=(graph := model.graph.branch()))
         residuals, y = _explicit(model)
         self.unknowns, sizes = list(residuals), [x.size for x in residuals]
         self.layout = graph.layout(sum(sizes))
@@ -97,7 +98,7 @@ def _explicit(model: Model) -> tuple[dict[Unknown, Node], Node]:
 
     def copy(node: Node) -> None:
         if node not in leaves:
-            x = Unknown("copy", node.size, np.zeros(graph.layout(node.size).size), True)
+            x = Unknown("copy", node.size, _at_start(model, node), True)
             added[x], leaves[node] = node, graph.unknown(x)
 
     for node in in_order([*(node for node in nodes if not is_linear(node)), model.y]):
@@ -120,6 +121,21 @@ def _explicit(model: Model) -> tuple[dict[Unknown, Node], Node]:
         )
         equations[x] = graph.sum([inside or node, graph.unknown(x)], [1.0, -1.0])
     return equations, y
+
+
+def _at_start(model: Model, root: Node) -> Array:
+    """With the derivatives at 0, and the inputs at their references."""
+    values: dict[Node, Array] = {}
+    with np.errstate(all="ignore"):
+        for node in in_order([root]):
+            if node.operands:
+                values[node] = value_of(node.op, node.detail, [values[operand] for operand in node.operands])
+            elif node.op in ("constant", "unknown"):
+                values[node] = np.array(node.detail if node.is_constant else node.detail.start)
+            else:
+                value = model.references[node.detail] if node.op == "input" else 0.0
+                values[node] = np.full(model.graph.layout(node.size).size, value)
+    return np.nan_to_num(values[root], posinf=0.0, neginf=0.0)
 
 
 def _substituted(model: Model, roots: Sequence[Node], leaves: dict[Node, Node]) -> tuple[Node, ...]:

@@ -14,7 +14,7 @@ from .inputs import Schedule, Signal, input_samples, plan
 from .integrators import Gauge, March, Radau, WrittenProblem, state_limit
 
 _LAST_DIGITS = 100 * np.finfo(float).eps  # Of the start: the equations see no smaller distance from it.
-_TRIED_TIMES = 5  # Inputs that leave the start at rest at all of these still get a size, from their own.
+_TRIED_TIMES = 5  # For the inputs, of which a single value might leave the start at rest.
 _AT_REST = 1e-30  # For the size of a solution that may never move.
 
 

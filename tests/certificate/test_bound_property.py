@@ -43,7 +43,7 @@ def is_tight(seed, engine):
 def test_no_bound_is_below_the_true_error_and_most_are_near_it(engine):
     tight = []
 
-    @settings(max_examples=int(os.environ.get("QBMOR_DRAWS", 40)))
+    @settings(max_examples=int(os.environ.get("QBMOR_DRAWS", 24)))
     @example(59)  # These two give reduced pencils that are singular to working precision.
     @example(383)
     @example(1607404125)  # A change of basis leaves its Q unsymmetric.

@@ -100,6 +100,12 @@ def test_a_lift_stays_sparse_where_a_product_would_be_full():
     assert qb.simulate(fom, 1e-4, 0.01, 1, engine="scipy")[1][-1, 0] == pytest.approx((n * 1e-6 * 0.995) ** 2, rel=1e-3)
 
 
+def test_a_mean_that_feeds_back_keeps_its_start():
+    fom = qb.from_equations("m = b.'*x/100; x' = -b/m; x(0) = 2; y = m", b=np.ones(100))
+    t, y = qb.simulate(fom, None, 1, 4, engine="scipy")
+    assert y[:, 0] == pytest.approx(np.sqrt(4 - 2 * t), rel=1e-6)
+
+
 def test_equal_parts_are_lifted_once():
     assert model("x' = -sin(x) + u*sin(x) + cos(x); y = sin(x)").n == 4
 
@@ -149,6 +155,7 @@ def test_equal_parts_are_lifted_once():
         ("x' = u; x'(0) = 1; y = x", (1, 9), "follows from the equations"),
         ("x''' = u; y = x", (1, 1), "past the second"),
         ("x' = u; y = x; u in [1, 0]", (1, 22), "give LOW first"),
+        ("x' = u - k*x; y = x; kk in [1, 2]", (1, 22), "do not use kk"),
         ("x' = u; y = x; t in [1, 2]", (1, 16), "t in [0, T]"),
         ("x' = -0,5*x + u; y = x", (1, 8), "decimal point"),
         ("x' = -2x + u; y = x", (1, 8), "write *"),

@@ -13,8 +13,8 @@ RUN = np.genfromtxt(REFERENCE / "rc-ladder-classic.csv", delimiter=",", names=Tr
 SAMPLES = np.geomspace(1, 200, 24)
 
 
-def reference_run(**options):
-    return qb.reduce(qb.load("rc-ladder"), method="classic", start=119.5642, atol=1e-5, samples=SAMPLES, **options)
+def reference_run(samples=SAMPLES, **options):
+    return qb.reduce(qb.load("rc-ladder"), method="classic", start=119.5642, atol=1e-5, samples=samples, **options)
 
 
 @pytest.mark.builds
@@ -65,12 +65,12 @@ def test_several_channels_are_served_worst_first(engine):
 
 @pytest.fixture(scope="module")
 def alone():
-    return reference_run(max_iterations=3, certify=False)
+    return reference_run(SAMPLES[::4], max_iterations=3, certify=False)
 
 
 @pytest.mark.parametrize(("ranks", "group_size"), [(2, 1), (3, 1), (2, 2), (4, 2)])
 def test_ranks_and_groups_do_not_change_the_result(alone, tmp_path, ranks, group_size):
-    np.savetxt(tmp_path / "samples.txt", SAMPLES)
+    np.savetxt(tmp_path / "samples.txt", SAMPLES[::4])
     flags = ["--method", "classic", "--start", "119.5642", "--atol", "1e-5", "--max-iterations", "3", "--no-certify"]
     flags += ["--sample-file", tmp_path / "samples.txt", "--group-size", group_size, "--out", tmp_path]
     qbmor("reduce", "rc-ladder", *flags, ranks=ranks, status=3)

@@ -1,5 +1,6 @@
 """Building nodes: equal ones are shared, constants are folded, and a scalar spreads over a vector. Collective."""
 
+import copy
 import functools
 import math
 from collections.abc import Hashable, Sequence
@@ -25,6 +26,12 @@ class Graph:
         self._nodes: dict[Hashable, Node] = {}
         self._layouts: dict[int, Layout] = {}
         self.ones = functools.cache(functools.partial(Matrix.spreading, comm))
+
+    def branch(self) -> "Graph":
+        """A graph with the nodes so far, whose further ones this one does not keep. Rank-local."""
+        branch = copy.copy(self)
+        branch._nodes, branch._operations = dict(self._nodes), 0
+        return branch
 
     def layout(self, size: int) -> Layout:
         if size not in self._layouts:

@@ -44,9 +44,8 @@ def read_model(
         _span(names, ranges),
     )
     channels = tuple(range(len(signals) + len(parameters))), tuple(range(len(outputs)))
-    return Model(
-        graph, {x: residuals[x] for x in order}, y, ports, velocities, hosts, *channels
-    ), scope.arithmetic.doubts
+    model = Model(graph, {x: residuals[x] for x in order}, y, ports, velocities, hosts, *channels)
+    return model, scope.arithmetic.doubts
 
 
 def _shape(name: str, value: Scattered, names: Names) -> tuple[int, ...]:
