@@ -25,7 +25,7 @@ from .rom import ReducedModel
 
 _SMALL_SIGNALS = (
     "this model holds for small signals only, near the start and the middle of any parameter's range: H1 and H2 see no "
-    "cube and no higher term of the equations; give the inputs' ranges and the time, as in `u in [0, 1]; t in [0, 4]`"
+    "cube and no higher term of the equations; reduce by `certified` with ranges, as in `u in [0, 1]; t in [0, 4]`"
 )
 
 
