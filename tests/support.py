@@ -21,6 +21,7 @@ ENVIRONMENT.update(OMPI_MCA_hwloc_base_binding_policy="none", OMPI_MCA_mpi_yield
 # One machine needs no search for a network, and a lone rank no daemon. Each takes longer than most runs here.
 ENVIRONMENT.update(OMPI_MCA_pml="ob1", OMPI_MCA_ess_singleton_isolated="1")
 SEEING_TESTS = {"PYTHONPATH": os.pathsep.join([str(ROOT / "tests"), os.environ.get("PYTHONPATH", ".")])}
+LONG = pytest.mark.skipif("QBMOR_DRAWS" not in os.environ, reason="only in the long version, with QBMOR_DRAWS")
 
 
 def rounding(terms, condition=1.0):

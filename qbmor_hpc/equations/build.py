@@ -14,6 +14,8 @@ from .meaning import Names, read_model
 from .start import settle_start
 from .text import TextError, parse_statements, place
 
+_DOUBT = "* is taken for an inner product, which then scales a vector; write .* if it is one entry by entry, or .'*"
+
 
 class Equations:
     """A parsed text. `source` names it in messages. Making one is rank-local."""
@@ -50,10 +52,9 @@ class Equations:
             settle_start(model, choice)
             with np.errstate(all="ignore"):
                 operators = assemble(model, Lift(model))
-        doubt = (
-            "* is taken for an inner product, which then scales a vector; write .* if it is one entry by entry, or .'*"
-        )
-        return replace(operators, warnings=tuple(f"{self._place(at)}: {doubt}" for at in dict.fromkeys(doubts)))
+        found = dict.fromkeys(doubts, _DOUBT)
+        found |= {name.at: f"the equations do not use {name.name}; check the name" for name in self._names.unread}
+        return replace(operators, warnings=tuple(f"{self._place(at)}: {warning}" for at, warning in found.items()))
 
     def _place(self, at: int) -> str:
         return ", ".join(filter(None, (self._source, place(self._text, at))))

@@ -1,16 +1,13 @@
 """SLICOT's lightly damped models, against a dense sweep and against balanced truncation."""
 
-import os
-
 import numpy as np
 import pytest
 import scipy.io
 import scipy.linalg as la
 from band_truth import Linear, band_error
+from support import LONG
 
 import qbmor_hpc as qb
-
-LONG = pytest.mark.skipif("QBMOR_DRAWS" not in os.environ, reason="only in the long version, with QBMOR_DRAWS")
 
 
 def balanced_truncation_order(full, tolerance):

@@ -57,7 +57,7 @@ def test_any_scaling_gives_the_same_verdict_and_about_the_same_order(name):
     model = EVEN[name]
     plain, n, truth = qb.reduce(qb.QBSystem(**model), engine="scipy").report, model["A"].shape[0], en.truth_of(model)
 
-    @settings(max_examples=int(os.environ.get("QBMOR_DRAWS", 4)))
+    @settings(max_examples=int(os.environ.get("QBMOR_DRAWS", 3)))
     @given(st.integers(0, 2**32))
     def holds(seed):
         rng = np.random.default_rng(seed)

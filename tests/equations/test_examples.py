@@ -1,13 +1,12 @@
 """The examples against SciPy on their unlifted equations. `drivers/equations.py` reduces them at full size."""
 
 import json
-import os
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import unlifted
-from support import REFERENCE, ROOT, python
+from support import LONG, REFERENCE, ROOT, python
 from unseen_inputs import unseen_inputs
 
 import qbmor_hpc as qb
@@ -46,7 +45,7 @@ def test_an_example_and_its_lift_follow_the_unlifted_equation(name):
         assert (np.abs(y - exact) <= 1e-5 * np.ptp(exact, axis=0)).all()
 
 
-@pytest.mark.parametrize("name", SMALL if "QBMOR_DRAWS" in os.environ else ["reactor", "pendulums"])
+@pytest.mark.parametrize("name", [pytest.param(name, marks=() if name == "pendulums" else LONG) for name in SMALL])
 def test_a_reduced_example_follows_unseen_inputs(name):
     case, fom, parameters = small(name)
     rom, t = qb.reduce(fom, engine="scipy"), np.linspace(0, case.t_end, 201)

@@ -155,7 +155,6 @@ def test_equal_parts_are_lifted_once():
         ("x' = u; x'(0) = 1; y = x", (1, 9), "follows from the equations"),
         ("x''' = u; y = x", (1, 1), "past the second"),
         ("x' = u; y = x; u in [1, 0]", (1, 22), "give LOW first"),
-        ("x' = u - k*x; y = x; kk in [1, 2]", (1, 22), "do not use kk"),
         ("x' = u; y = x; t in [1, 2]", (1, 16), "t in [0, T]"),
         ("x' = -0,5*x + u; y = x", (1, 8), "decimal point"),
         ("x' = -2x + u; y = x", (1, 8), "write *"),
@@ -178,10 +177,11 @@ def test_definitions_that_double_the_work_are_refused():
         model("; ".join(["A0 = K", *lines, "x' = A60*x + b*u; y = w*x"]))
 
 
-def test_a_doubtful_product_and_an_unused_value_get_warnings():
-    fom = qb.from_equations("x' = -K*x + x*(1 - a*x) + b*u; y = b*x", K=K, a=a, b=b, M=K)
+def test_a_doubtful_product_an_unused_range_and_an_unused_value_get_warnings():
+    fom = qb.from_equations("x' = -K*x + x*(1 - a*x) + b*u; y = b*x; k in [1, 2]", K=K, a=a, b=b, M=K)
     assert [warning[:30] for warning in fom._operators.warnings] == [
         "line 1, column 21: * is taken ",
+        "line 1, column 41: the equatio",
         "the equations do not use the v",
     ]
 

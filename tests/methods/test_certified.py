@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.linalg
-from support import REFERENCE, qbmor, rounding
+from support import LONG, REFERENCE, qbmor, rounding
 from systems import random_matrices
 from truth import Truth, true_errors
 
@@ -39,7 +39,7 @@ def test_benchmarks_are_certified_below_the_orders_of_a_plain_greedy_loop(name, 
     assert rom.order <= order
 
 
-@pytest.mark.parametrize(("name", "order"), [("building", 34), ("CDplayer", 4), ("iss", 36)])
+@pytest.mark.parametrize(("name", "order"), [("building", 34), ("CDplayer", 4), pytest.param("iss", 36, marks=LONG)])
 def test_linear_benchmarks_come_out_small_and_stable(data, name, order):
     path = data / f"slicot/{name}.mat"
     fom = qb.load(path)
@@ -139,7 +139,7 @@ def test_ranks_and_groups_change_neither_order_nor_bounds(tmp_path, ranks, group
     ("name", "settings", "order", "probe", "u", "t_end", "target"),
     [
         ("rc-ladder", {}, 12, "sin(3*t)^2", "exp(-t)", 10, 2.9e-5),
-        ("burgers", {}, 16, "sin(2*t)", "cos(pi*t)", 10, 5e-4),
+        pytest.param("burgers", {}, 16, "sin(2*t)", "cos(pi*t)", 10, 5e-4, marks=LONG),
         ("burgers", {"output": "right"}, 16, "sin(2*t)", "cos(pi*t)", 10, 6.5e-3),
         ("fitzhugh-nagumo", {}, 26, "3e4*t^3*exp(-12*t)", "5e4*t^3*exp(-15*t)", 8, 5e-4),
     ],

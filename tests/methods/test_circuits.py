@@ -1,11 +1,10 @@
 """Descriptor systems from nodal analysis, with no flag. The script form runs on several ranks."""
 
-import os
 
 import engineering as en
 import numpy as np
 import pytest
-from support import SEEING_TESTS, python
+from support import LONG, SEEING_TESTS, python
 from truth import true_errors
 
 import qbmor_hpc as qb
@@ -42,7 +41,7 @@ def test_an_improper_h1_keeps_its_growth_and_simulates(engine, line):
     assert np.abs(ours - exact).max() < 5e-3 * np.abs(exact).max()
 
 
-@pytest.mark.parametrize("seed", range(2 if "QBMOR_DRAWS" in os.environ else 1))
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=LONG)])
 def test_capacitances_over_many_decades_are_not_called_singular(seed, engine):
     rom = reduced(en.interconnect(seed), engine)
     assert rom.report.covers == "band"

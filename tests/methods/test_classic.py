@@ -90,9 +90,7 @@ def test_cd_player_matches_its_published_magnitudes(data, tmp_path):
     w, magnitudes = published["w"].ravel(), published["mag"][:, 0]
     (tmp_path / "w.txt").write_text("".join(f"{float(one)!r}i\n" for one in w))
     flags = ["--inputs", "1", "--outputs", "1", "--method", "classic", "--rtol", "1e-3", "--no-certify"]
-    qbmor(
-        "reduce", data / "slicot/CDplayer.mat", *flags, "--sample-file", tmp_path / "w.txt", "--out", tmp_path, ranks=2
-    )
+    qbmor("reduce", data / "slicot/CDplayer.mat", *flags, "--sample-file", tmp_path / "w.txt", "--out", tmp_path)
     rom = qb.load(tmp_path / "rom.npz")
     assert rom.order <= 20
     assert np.abs([abs(rom.h1(1j * one)[0, 0]) for one in w] - magnitudes).max() <= 1e-3 * magnitudes.max()

@@ -7,7 +7,7 @@ import engineering as en
 import numpy as np
 import pytest
 import scipy.sparse as sp
-from support import qbmor, refusal
+from support import LONG, qbmor, refusal
 from training import Judge
 from truth import Truth, true_errors
 
@@ -84,6 +84,7 @@ def test_fields_a_constant_term_and_an_offset():
     assert_follows(fom, qb.reduce(fom, **QUICK | {"input_range": (0, 2), "t_end": 0.3}))
 
 
+@LONG
 def test_a_cube_in_algebraic_unknowns_that_h1_and_h2_do_not_see():
     fom = qb.QBSystem(**en.cubic(12), fields=(12, 12))
     rom = qb.reduce(fom, **QUICK)

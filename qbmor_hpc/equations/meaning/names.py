@@ -40,7 +40,6 @@ class Names:
             self._enter(equality)
         for one in ranges:
             self._require_new(one.name, self.ranges)
-            self._require_read(one.name)
             self.ranges[one.name.name] = one
         self.used |= set(self.ranges)
         self._sort_definitions()
@@ -51,6 +50,16 @@ class Names:
     @property
     def parameters(self) -> list[str]:
         return [name for name, one in self.ranges.items() if not (one.is_input or self.is_signal(name) or name == "t")]
+
+    @property
+    def unread(self) -> list[Name]:
+        """Those with a range and no use. A range under a misspelt name would leave the true one fixed."""
+        read = {
+            "t",
+            *self.places,
+            *(filter(self.is_signal, self.ranges) if any(map(self.is_signal, self.places)) else ()),
+        }
+        return [one.name for name, one in self.ranges.items() if name not in read]
 
     def is_signal(self, name: str) -> bool:
         """Whether this is u, or one of u1, u2, …, and stands for an input."""
@@ -107,12 +116,6 @@ class Names:
             _refuse(name, f"{name.name} is an unknown of the equations", "give this another name")
         if name.name in self.definitions or name.name in others:
             _refuse(name, f"{name.name} is defined twice", "keep one, or give this another name")
-
-    def _require_read(self, name: Name) -> None:
-        """A range under a misspelt name would leave the true one fixed."""
-        is_read = any(map(self.is_signal, self.places)) if self.is_signal(name.name) else name.name in self.places
-        if not is_read and name.name != "t":
-            _refuse(name, f"the equations do not use {name.name}", "check the name, or remove this statement")
 
     def _sort_definitions(self) -> None:
         self.needs = {name: {use.name for use in _uses(tree)} for name, tree in self.definitions.items()}
