@@ -1,6 +1,5 @@
 """Descriptor systems from nodal analysis, with no flag. The script form runs on several ranks."""
 
-
 import engineering as en
 import numpy as np
 import pytest
