@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -58,14 +58,10 @@ class Written:
     def _values(self, nodes: Sequence[Node], x: Array, u: Array) -> dict[Node, Array]:
         inputs, own = np.zeros(len(self._model.ports.inputs)), self._model.graph.layout(1).size
         inputs[list(self._model.inputs)] = u[: len(self._model.inputs)]
-        values = {self._x: x, self._rate: np.zeros(len(x))}
-        with np.errstate(all="ignore"):
-            for node in nodes:
-                if node.operands:
-                    values[node] = value_of(node.op, node.detail, [values[operand] for operand in node.operands])
-                elif node not in values:
-                    values[node] = node.detail if node.is_constant else inputs[node.detail : node.detail + own]
-        return values
+        states = {self._x: x, self._rate: np.zeros(len(x))}
+        return _evaluated(
+            nodes, lambda leaf: states[leaf] if leaf in states else inputs[leaf.detail : leaf.detail + own]
+        )
 
     def _derivative(self, leaf: Node, x: Array, u: Array) -> RowMatrix:
         """Of f, by the chain rule from the leaf up."""
@@ -125,17 +121,26 @@ def _explicit(model: Model) -> tuple[dict[Unknown, Node], Node]:
 
 def _at_start(model: Model, root: Node) -> Array:
     """With the derivatives at 0, and the inputs at their references."""
+
+    def at_start(leaf: Node) -> Array:
+        if leaf.op == "unknown":
+            return leaf.detail.start
+        value = model.references[leaf.detail] if leaf.op == "input" else 0.0
+        return np.full(model.graph.layout(leaf.size).size, value)
+
+    return np.nan_to_num(_evaluated(in_order([root]), at_start)[root], posinf=0.0, neginf=0.0)
+
+
+def _evaluated(nodes: Sequence[Node], of_leaf: Callable[[Node], Array]) -> dict[Node, Array]:
+    """The values of nodes that are in order. `of_leaf` gives those of the inputs, the unknowns and their rates."""
     values: dict[Node, Array] = {}
     with np.errstate(all="ignore"):
-        for node in in_order([root]):
+        for node in nodes:
             if node.operands:
                 values[node] = value_of(node.op, node.detail, [values[operand] for operand in node.operands])
-            elif node.op in ("constant", "unknown"):
-                values[node] = np.array(node.detail if node.is_constant else node.detail.start)
             else:
-                value = model.references[node.detail] if node.op == "input" else 0.0
-                values[node] = np.full(model.graph.layout(node.size).size, value)
-    return np.nan_to_num(values[root], posinf=0.0, neginf=0.0)
+                values[node] = node.detail if node.is_constant else of_leaf(node)
+    return values
 
 
 def _substituted(model: Model, roots: Sequence[Node], leaves: dict[Node, Node]) -> tuple[Node, ...]:

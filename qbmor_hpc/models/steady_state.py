@@ -47,7 +47,7 @@ def shift_to_steady_state(fom: Operators) -> Operators:
     if fom.equations is not None:
         raise InputError("--steady-state is for matrices; give equations their steady state as a start, by x(0) = …")
     if not fom.constant_input:
-        return replace(fom, notes=(*fom.notes, "there is no constant term, so the steady state is 0 already"))
+        return fom.noting("there is no constant term, so the steady state is 0 already")
     if fom.m == 1:
         raise InputError("the constant term is the only input, so a shift would leave none; drop --steady-state")
     balance = Balance(fom.A if fom.N[-1] is None else fom.A + fom.N[-1], fom.Q, fom.B[:, -1])
@@ -70,7 +70,7 @@ def shifted(fom: Operators, balance: Balance, x: Array) -> Operators:
     moved = np.column_stack([np.zeros_like(x) if N is None else N @ x for N in fom.N])
     note = f"shifted to the steady state, whose largest entry is {balance.size(x):.6g}"
     y0 = fom.y0 + fom.layout.inner(fom.Ct, x)
-    return replace(fom, A=balance.jacobian(x), B=fom.B + moved, y0=y0, notes=(*fom.notes, note))
+    return fom.noting(note, A=balance.jacobian(x), B=fom.B + moved, y0=y0)
 
 
 def follow(engine: Engine, family: Callable[[float], Balance], x: Array, stride: float = 1.0) -> tuple[Array, float]:

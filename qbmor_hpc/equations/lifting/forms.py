@@ -66,7 +66,7 @@ class Form:
     def times(self, other: Form) -> Form:
         """The product of the two linear parts, entry by entry. The lower column comes first in each term."""
         if LINEAR not in self.parts or LINEAR not in other.parts:
-            return self.only(LINEAR).scaled(np.zeros(self.layout.size))
+            return Form(self.layout, np.zeros(self.layout.size), {})
         product = row_products(self.parts[LINEAR], other.parts[LINEAR])
         left, right = np.divmod(product.indices.astype(np.int64, copy=False), WIDTH)
         columns = np.minimum(left, right) * WIDTH + np.maximum(left, right)

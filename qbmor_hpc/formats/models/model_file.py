@@ -43,7 +43,7 @@ def read_model(path: Path, comm: Comm, settings: Mapping[str, Any], compact: str
             if role in matrices and (B := matrices["B"]).name == matrices[role].name:
                 matrices[role] = replace(B.permuted(*reversed(range(len(B.shape)))), name=f"{B.name} transposed")
         fom = build_operators(_with_numbered_N(matrices), comm=comm, compact=compact)
-    return replace(fom, notes=(*fom.notes, *remarks.notes), warnings=(*fom.warnings, *remarks.warnings))
+    return fom.noting(*remarks.notes, warnings=(*fom.warnings, *remarks.warnings))
 
 
 def read_named(

@@ -104,14 +104,14 @@ def _residuals(run: Run, parent: Projection, trajectories: Sequence[Trajectory])
     fom, (V, _) = run.fom, parent.bases()
     count = int(np.clip(_ENTRIES // fom.n, _FEWEST_TIMES, _MOST_TIMES))
     z, rates, inputs, spans = run.engine.agreed(lambda: _picked(parent.model, trajectories, count))
-    x = V @ z
+    x, inertia = V @ z, fom.E @ (V @ rates)
     residuals: Array = fom.A @ x
     terms = np.abs(residuals).max(axis=1, initial=0.0)
-    residuals += fom.B @ inputs - fom.E @ (V @ rates)
+    residuals += fom.B @ inputs - inertia
     residuals += sum((N @ x) * u for N, u in zip(fom.N, inputs, strict=True) if N is not None)
     for time, state in enumerate(x.T if fom.Q.nonzeros else ()):
         residuals[:, time] += fom.Q.apply(state, state)
-    for block in (residuals, fom.E @ (V @ rates)) if fom.fields else ():
+    for block in (residuals, inertia) if fom.fields else ():
         terms = np.maximum(terms, np.abs(block).max(axis=1, initial=0.0))
     return residuals, spans, terms
 
