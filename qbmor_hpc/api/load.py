@@ -27,7 +27,8 @@ def load(
     fields: Sequence[int] | None = None,
     compact: str | None = None,
     engine: str = "auto",
-    group_size: int = 1,
+    group_size: int | str = "auto",
+    solver: str = "auto",
     comm: Any = None,
     values: str | os.PathLike[str] | None = None,
     **settings: Any,
@@ -41,12 +42,13 @@ def load(
     steady_state: remove a constant term by shifting to the steady state.
     fields: the sizes of the state's physical fields.
     compact: "upper" or "lower", the column order of a compact quadratic matrix.
-    engine, group_size: "auto", "petsc" or "scipy", and the number of ranks that share a factorisation.
+    engine, group_size: "auto", "petsc" or "scipy", and the number of ranks that share a solver, or "auto".
+    solver: "direct", "iterative" (multigrid, which factorises nothing of full size), or "auto" to choose by the cost.
     comm: an mpi4py or PETSc communicator; by default all ranks.
     values: for a .eq file, the file or folder of its matrices; by default the .mat or .npz of the same name.
     settings: any other keyword is one of the model's settings, as with `--set`.
     """
-    choice = EngineChoice(engine, group_size)
+    choice = EngineChoice(engine, group_size, solver)
     model = opened(model, settings, compact, choice, comm, values)
     if isinstance(model, ReducedModel) and not steady_state and fields is None:
         return _with_channels(model, inputs, outputs)

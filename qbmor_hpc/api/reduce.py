@@ -54,7 +54,8 @@ def reduce(
     inputs: Sequence[int] | None = None,
     outputs: Sequence[int] | None = None,
     engine: str | None = None,
-    group_size: int | None = None,
+    group_size: int | str | None = None,
+    solver: str | None = None,
 ) -> ReducedModel:
     """A small model of `fom`, with its certificate in `.report`. Collective.
 
@@ -84,10 +85,10 @@ def reduce(
     save_basis: keep V and W.
     out, resume: a folder for the result and a checkpoint, and whether to go on from that checkpoint.
     quiet: print no progress.
-    inputs, outputs, engine, group_size: as in `load`.
+    inputs, outputs, engine, group_size, solver: as in `load`.
     """
     model = operators_of(fom).with_channels(inputs, outputs)
-    model = replace(model, engine=model.engine.overridden(engine, group_size))
+    model = replace(model, engine=model.engine.overridden(engine, group_size, solver))
     ports = model.ports or Ports()
     middles = {one.name: one.middle for one in ports.parameters}
     signals = None if probe is None else all_signals(probe, middles, QBSystem._of(model), model.comm, "--probe")[0]

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -14,7 +15,16 @@ from typing import Any
 import numpy as np
 
 from .._errors import QbmorError, SolverError
-from ..certificate import NoJournal, Progress, Run, Samples, Sampling, choose_samples, require_room_for_tables
+from ..certificate import (
+    NoJournal,
+    Progress,
+    Run,
+    Samples,
+    Sampling,
+    choose_samples,
+    find_dissipation,
+    require_room_for_tables,
+)
 from ..engine import Comm, Engine, Pencil, peak_memory_mb, stop_if_signalled, versions
 from ..formats import Checkpoint, ForeignCheckpointError, locked, output_path, resumable, write_result
 from ..methods import Options, Outcome, run_method
@@ -51,11 +61,14 @@ def run_job(
         with fom.open_engine() as engine, _notifier(comm, quiet) as notify:
             with engine.phase("setup"):
                 require_no_jumps(fom, engine)
-                samples, pencil, checkpoint = _set_up(fom, engine, sampling, out)
+                dissipation = functools.cache(lambda: find_dissipation(engine, fom))
+                defaults = functools.cache(lambda: choose_samples(fom, engine, sampling, dissipation))
+                samples, pencil, checkpoint = _set_up(fom, engine, sampling, defaults, out)
             if checkpoint is not None:
                 folder.enter_context(_settling(checkpoint, comm))
             notify(Progress("samples", samples.description))
-            run = Run(fom, engine, pencil, samples.points, options.goal.tolerance, checkpoint or NoJournal(), notify)
+            journal = checkpoint or NoJournal()
+            run = Run(fom, engine, pencil, samples.points, options.goal.tolerance, journal, notify, dissipation)
             outcome = run_method(run, options)
             if comm.any(not all(np.isfinite(matrix).all() for matrix in (outcome.model.E, outcome.model.A))):
                 raise SolverError("the projection overflowed; rescale the model's matrices")
@@ -72,12 +85,12 @@ def run_job(
 
 
 def _set_up(
-    fom: Operators, engine: Engine, sampling: Sampling, out: Destination | None
+    fom: Operators, engine: Engine, sampling: Sampling, chosen: Callable[[], Samples], out: Destination | None
 ) -> tuple[Samples, Pencil, Checkpoint | None]:
     """A run that resumes takes the latest checkpoint that is its own, and is refused if all are foreign."""
 
     def with_checkpoint(checkpoint: Checkpoint | None) -> tuple[Samples, Pencil, Checkpoint | None]:
-        samples = (checkpoint and checkpoint.samples(sampling)) or choose_samples(fom, engine, sampling)
+        samples = (checkpoint and checkpoint.samples(sampling)) or chosen()
         pencil = engine.pencil(fom.E, fom.A, typical_frequency(samples.points))
         if checkpoint is not None:
             checkpoint.belongs_to(sampling, samples, lambda: fingerprint(fom, pencil))
@@ -123,7 +136,7 @@ def _notifier(comm: Comm, quiet: bool) -> Iterator[Any]:
 def _report(
     fom: Operators, engine: Engine, samples: Samples, options: Options, outcome: Outcome, resumed: bool, began: float
 ) -> Report:
-    comm, certificate, meter = fom.comm, outcome.certificate, engine.meter
+    comm, certificate, meter, counts = fom.comm, outcome.certificate, engine.meter, engine.counts()
     abscissa, stable = comm.on_root(lambda: stability(outcome.model))
     warnings = [*fom.warnings, *outcome.warnings, *(certificate.warnings if certificate else ())]
     warnings += certificate.shortfalls if certificate and options.goal.binding else ()
@@ -152,7 +165,7 @@ def _report(
         history=outcome.history,
         abscissa=abscissa,
         stable=stable,
-        counts=engine.counts(),
+        counts=counts,
         seconds={"total": time.perf_counter() - began, **meter.seconds},
         peak_memory_mb=tuple(comm.allgather(peak_memory_mb())),
         engine=engine.name,
@@ -175,5 +188,7 @@ def _report(
         between=certificate.between if certificate else None,
         per_channel=options.goal.tolerance.per_channel,
         transient=outcome.trained.summary,
+        solver="direct" if counts["factorizations"] else engine.solver,
+        reference=certificate.reference if certificate else None,
     )
     return comm.broadcast(report)

@@ -11,13 +11,19 @@ reads, and Π' the equations that it enters. The same identity gives
 A real pencil has the same norms at conjugate points.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..engine import Array, RowMatrix, ShiftedSolver
 from ..system import Operators
+
+if TYPE_CHECKING:
+    from .dissipation import Floor
 
 # Lanczos approaches a norm from below. The bound assumes that at this tolerance it is within this factor.
 SVD_TOLERANCE = 2e-2
@@ -76,10 +82,11 @@ def measure(solver: ShiftedSolver) -> Sequence[float]:
 
 
 class BetaMap:
-    """The anchors' measurements, and what follows from them. Rank-local."""
+    """The anchors' measurements, and what follows from them and from the `floor`, if there is one. Rank-local."""
 
-    def __init__(self, norm_E: float) -> None:
-        self._norm_E, self._reach = norm_E, _REACH
+    def __init__(self, norm_E: float, floor: Floor | None = None) -> None:
+        self._norm_E, self._reach, self.floor = norm_E, _REACH, floor
+        self._relies_on_floor = floor is not None
         self._anchors: list[_Anchor] = []
 
     def __len__(self) -> int:
@@ -93,6 +100,8 @@ class BetaMap:
         order = np.argsort(np.abs(points.imag))
         points, radii = upper_half(points)[order], np.broadcast_to(radii, len(points))[order]
         centres, best = np.array([one.point.imag for one in self._anchors]), np.zeros(len(points))
+        if self.floor is not None:
+            best = self.floor.lower(points, radii)
         # A band has thousands of anchors, each of which reaches few of the points.
         reaches = 1 / np.array([one.kappa for one in self._anchors]).clip(1e-300)
         starts = np.searchsorted(points.imag, centres - reaches)
@@ -114,7 +123,11 @@ class BetaMap:
 
     def gaps(self, shift: float, low: float, high: float) -> Array:
         """The starts and ends of the parts of the line shift + iω, from `low` to `high`, that no anchor covers."""
-        points = np.array([one.point for one in self._anchors])
+        if self.floor is not None and self._relies_on_floor:
+            if (reached := self.floor.reach(shift, low, high)) >= high:
+                return np.zeros((0, 2))
+            low = max(low, reached)
+        points = np.array([one.point for one in self._anchors], dtype=complex)
         # A little past the reach that the planner works to, so that its anchors leave no slivers.
         reaches = (self._reach + 0.02) / np.array([one.kappa for one in self._anchors]).clip(1e-150)
         squares, gaps, reached = reaches**2 - (points.real - shift) ** 2, [], low
@@ -128,14 +141,17 @@ class BetaMap:
         is_covered = reached > high or (reached == high and reached > low)
         return np.array(gaps + ([] if is_covered else [(reached, high)])).reshape(-1, 2)
 
-    def beyond_reach(self, points: Array) -> Array:
+    def beyond_reach(self, points: Array, on_a_line: bool = False) -> Array:
+        """Those that need an anchor. On a line, `gaps` has said how far the floor serves."""
+        if self.floor is not None and self._relies_on_floor and not on_a_line:
+            points = points[~self.floor.covers(points)]
         for anchor in self._anchors:
             points = self._beyond(anchor, points)
         return points
 
-    def sharpen(self, points: Array) -> Array:
-        """Ask for a closer bound from now on, and return the points that then lack one."""
-        self._reach = _SHARP_REACH
+    def demand_anchors(self, points: Array, is_sharp: bool) -> Array:
+        """Have anchors cover all points from now on, more closely if asked. Returns those that then lack one."""
+        self._relies_on_floor, self._reach = False, _SHARP_REACH if is_sharp else self._reach
         return self.beyond_reach(points)
 
     def _beyond(self, anchor: _Anchor, points: Array) -> Array:
@@ -144,12 +160,14 @@ class BetaMap:
     def likely(self, points: Array, part: int) -> Array:
         """For planning alone: the bound, or where there is none yet, what it may come to."""
         if not self._anchors:
-            return np.ones(len(points))
+            return np.ones(len(points)) if self.floor is None else self.floor.lower(points)
         proved, norms = self.lower(points, part), [one.norms[part % len(one.norms)] for one in self._anchors]
         return np.where(proved > 0, proved, (1 - _REACH) * self._reciprocals_between(points, norms))
 
     def radius(self, points: Array) -> Array:
         """For planning alone: how far an anchor at each point is likely to cover."""
+        if self.floor is not None and not self._anchors:
+            return self.floor.radius(points).clip(self.floor.rate)
         return self._reach * self._reciprocals_between(points, [one.kappa for one in self._anchors])
 
     def _reciprocals_between(self, points: Array, norms: list[float]) -> Array:

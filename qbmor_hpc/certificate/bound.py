@@ -35,6 +35,7 @@ class Certificate:
     shortfalls: tuple[str, ...]  # Warnings that matter only where H1 and H2 must meet the tolerance.
     warnings: tuple[str, ...] = ()
     band: Band | None = None
+    reference: str | None = None  # How it was made, in words.
     between: PerFunction | None = None
     failure: str = ""  # Why a bound is missing, if not for a singular reduced pencil.
 

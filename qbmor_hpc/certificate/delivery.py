@@ -65,6 +65,7 @@ class Coverage:
         certificate = replace(
             certificate,
             band=cover.band if cover and proof else None,
+            reference=reference.solutions.spaces.describe(),
             between=PerFunction(h1.error, h2.error),
             is_met=certificate.is_met and not (cover and len(samples)),
         )

@@ -76,10 +76,11 @@ def build_reference(run: Run, wanted: Tolerance) -> Reference:
     """
     require_room_for_tables(run.fom, len(run.samples))
     units, references = None, []
-    if run.fom.n <= _SMALL or max(run.pencil.unevenness()) > _EVEN:
+    spaces = Spaces(run)
+    if spaces.betas.floor is None and (run.fom.n <= _SMALL or max(run.pencil.unevenness()) > _EVEN):
         units = units_of(run)
     if units is None or units.mismatch <= _MISMATCH:
-        references.append(refine(run, Spaces(run), wanted))
+        references.append(refine(run, spaces, wanted))
     if not references or _share_of_tolerance(references[0]) > _WORTH_A_SECOND_TRY:
         units = units or units_of(run)
         run.pencil.free_factors()

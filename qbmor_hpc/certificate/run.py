@@ -9,6 +9,7 @@ import numpy as np
 
 from ..engine import Array, Engine, Pencil
 from ..system import Operators
+from .dissipation import Dissipation
 from .tolerance import Tolerance
 
 _ON_A_GRID = 0.96  # Of the tolerance: the error between a grid's points is a little larger than at them.
@@ -53,6 +54,7 @@ class Run:
     """`notify` is collective, and is called only where the journal is up to date, so that it may end the run.
 
     `is_natural` says that the pencil is scaled to the model's natural units, and not by equilibration.
+    `dissipation` finds that of the model, once and only if it is asked for.
     `grid` has the points by which a search for a model sees the band.
     """
 
@@ -63,6 +65,7 @@ class Run:
     tolerance: Tolerance
     journal: Journal
     notify: Callable[[Progress], None]
+    dissipation: Callable[[], Dissipation | None] = lambda: None
     is_natural: bool = False
     grid: Array = field(default_factory=lambda: np.zeros(0, dtype=complex))
 

@@ -8,11 +8,11 @@ from typing import Any
 
 from .._errors import InputError
 from ..api import load, opened, operators_of
-from ..engine import EngineChoice, world
+from ..engine import ENGINES, SOLVERS, EngineChoice, world
 from ..formats import LIST_SETTINGS
 from ..system import QBSystem
 
-_KEYWORDS = ("inputs", "outputs", "steady_state", "fields", "engine", "group_size")
+_KEYWORDS = ("inputs", "outputs", "steady_state", "fields", "engine", "group_size", "solver")
 _SHOW_WARNINGS_THEMSELVES = ("info", "reduce", "simulate")
 
 
@@ -20,7 +20,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "model",
         metavar="MODEL",
-        help="rc-ladder, burgers, fitzhugh-nagumo, burgers-2d, equations (.eq), file or folder",
+        help="rc-ladder, burgers, fitzhugh-nagumo, burgers-2d, burgers-3d, equations (.eq), file or folder",
     )
     add = parser.add_argument_group("the model (PETSc options such as -log_view pass through)").add_argument
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="a model's setting or number; may be repeated")
@@ -30,14 +30,18 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     add("--steady-state", action="store_true", help="remove a constant term by shifting to the steady state")
     add("--fields", type=_whole_numbers, metavar="100,100", help="sizes of the state's physical fields")
     add("--compact", choices=("upper", "lower"), help="column order of a compact quadratic matrix F")
-    add("--engine", choices=("auto", "petsc", "scipy"), default="auto", help="auto is PETSc wherever it imports")
-    add("--group-size", type=int, default=1, metavar="K", help="ranks that share one factorisation (default 1)")
+    add("--engine", choices=ENGINES, default="auto", help="auto is PETSc wherever it imports")
+    add("--solver", choices=SOLVERS, default="auto", help="iterative is multigrid; auto goes by the cost")
+    add(
+        "--group-size", type=_group_size, default="auto", metavar="K", help="ranks that share one solver (default auto)"
+    )
 
 
 def model_from(args: argparse.Namespace, parameters: Collection[str] = ()) -> Any:
     """The `QBSystem` or `ReducedModel` that the flags describe, with these `parameters` left open. Collective."""
     settings = {key: value for key, value in _settings(args.set).items() if key not in parameters}
-    model = opened(args.model, settings, args.compact, EngineChoice(args.engine, args.group_size), None, args.values)
+    choice = EngineChoice(args.engine, args.group_size, args.solver)
+    model = opened(args.model, settings, args.compact, choice, None, args.values)
     model = load(model, **{name: getattr(args, name) for name in _KEYWORDS})
     if isinstance(model, QBSystem) and args.command not in _SHOW_WARNINGS_THEMSELVES and world().rank == 0:
         for warning in operators_of(model).warnings:
@@ -76,3 +80,10 @@ def _whole_numbers(text: str) -> list[int]:
         return [int(word) for word in text.split(",")]
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is no list of whole numbers such as 1,3") from None
+
+
+def _group_size(text: str) -> int | str:
+    try:
+        return text if text == "auto" else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is neither a whole number nor auto") from None

@@ -6,52 +6,15 @@ import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
-from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from .._errors import InputError
-from .linalg import NEW_DIRECTION, Array, Backend, Basis, Groups, Layout, Meter, Pencil, RowMatrix
+from .choice import EngineChoice
+from .linalg import NEW_DIRECTION, Basis, Groups, Layout, Meter, Pencil, RowMatrix, Scaling
 from .parallel import Comm, Slices
-from .petsc import BvBasis, DistributedLayout, PetscFactors, mat_product, runtime
-from .scipy import ArrayBasis, SuperLuFactors
+from .petsc import DistributedLayout, runtime
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS")
-_BACKENDS = {
-    "petsc": Backend(PetscFactors, BvBasis, mat_product),
-    "scipy": Backend(SuperLuFactors, ArrayBasis, Layout.product),
-}
-
 T = TypeVar("T")
-
-
-@dataclass(frozen=True)
-class EngineChoice:
-    """The user's `--engine` and `--group-size`."""
-
-    name: str = "auto"
-    group_size: int = 1
-
-    def __post_init__(self) -> None:
-        if self.name not in ("auto", "petsc", "scipy"):
-            raise InputError(f"there is no engine {self.name!r}; choose auto, petsc or scipy")
-        if not hasattr(self.group_size, "__index__") or self.group_size < 1:
-            raise InputError(f"the group size must be a whole number of ranks, at least 1, not {self.group_size!r}")
-
-    def overridden(self, name: str | None, group_size: int | None) -> EngineChoice:
-        return EngineChoice(self.name if name is None else name, self.group_size if group_size is None else group_size)
-
-    def resolve(self, comm: Comm) -> str:
-        """The engine that will run on `comm`: "petsc" or "scipy"."""
-        if comm.size % self.group_size:
-            raise InputError(f"--group-size {self.group_size} does not divide the {comm.size} rank(s); use a divisor")
-        if self.name != "scipy":
-            if (obstacle := runtime.obstacle()) is None:
-                return "petsc"
-            if self.name == "petsc" or comm.size > 1:
-                raise InputError(f"{obstacle}; use --engine scipy in one process, or see `qbmor doctor`")
-        if comm.size > 1:
-            raise InputError(f"the SciPy engine runs in one process, not {comm.size}; drop the launcher or use PETSc")
-        return "scipy"
 
 
 class Engine:
@@ -59,19 +22,18 @@ class Engine:
 
     def __init__(self, comm: Comm, choice: EngineChoice, owner: ExitStack) -> None:
         self.comm, self.name, self.meter = comm, choice.resolve(comm), Meter()
-        self.backend, self.groups = _BACKENDS[self.name], comm.size // choice.group_size
+        self.backend, group_size = choice.backend(comm), choice.ranks_a_group(comm)
+        self.solver, self.groups = "iterative" if choice.solver == "iterative" else "direct", comm.size // group_size
         self.owner, self._group = owner, comm if self.groups == 1 else Comm()
-        if 1 < choice.group_size < comm.size:
-            self._group = Comm(comm.mpi.Split(comm.rank // choice.group_size))
+        if 1 < group_size < comm.size:
+            self._group = Comm(comm.mpi.Split(comm.rank // group_size))
             owner.callback(self._group.mpi.Free)
 
     def grouped(self, layout: Layout) -> Groups:
         """The groups, for copies of what has this layout."""
         return Groups(layout, distribute(self._group, layout.n))
 
-    def pencil(
-        self, E: RowMatrix, A: RowMatrix, frequency: float, scaling: tuple[Array, Array] | None = None
-    ) -> Pencil:
+    def pencil(self, E: RowMatrix, A: RowMatrix, frequency: float, scaling: Scaling | None = None) -> Pencil:
         """Solvers for sE - A, with these row and column factors or else equilibrated for |s| near `frequency`."""
         pencil = Pencil(E, A, frequency, scaling, self.grouped(E.layout), self.backend, self.meter)
         self.owner.callback(pencil.close)

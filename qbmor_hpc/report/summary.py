@@ -19,8 +19,10 @@ def summary(report: Report) -> str:
         *_between(report),
         *_transient(report),
         f"poles: {_poles(report)}",
+        *[f"reference: {report.reference}"] * bool(report.reference),
         f"cost: {report.seconds['total']:.1f} s on {report.ranks} rank(s) in {report.groups} group(s), engine "
-        f"{report.engine}; " + ", ".join(f"{count} {kind}" for kind, count in report.counts.items()),
+        f"{report.engine}, solver {report.solver}; "
+        + ", ".join(f"{count} {kind}" for kind, count in report.counts.items()),
         f"result: {report.stop_reason}",
     ]
     if not (report.linear or report.probed or report.transient):

@@ -5,7 +5,7 @@ from .copies import copy_for_group
 from .fingerprint import fingerprint, same_fingerprint
 from .full import QBSystem
 from .intake import COMPACT_ORDERS, Scattered, ShapeError, build_operators, scatter, scatter_values, with_fields
-from .operators import Operators
+from .operators import Assembly, Operators
 from .ports import Port, Ports
 from .projection import project, restrict
 from .quadratic import Quadratic

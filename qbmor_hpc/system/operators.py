@@ -16,6 +16,17 @@ from .quadratic import Quadratic
 
 
 @dataclass(frozen=True, eq=False)
+class Assembly:
+    """What holds on each element, and so for the sum: growth · E - A is positive semidefinite in its symmetric part,
+    and so is E less `mass_share` of its row sums. It speaks of this very `A`, and not of a scaled or shifted one.
+    """
+
+    A: RowMatrix
+    growth: float
+    mass_share: float
+
+
+@dataclass(frozen=True, eq=False)
 class Operators:
     """E x' = A x + Σ N_a x u_a + Q(x ⊗ x) + B u, y = y0 + C x + D u. Holds no PETSc object. Methods are collective.
 
@@ -43,6 +54,7 @@ class Operators:
     twins: tuple[tuple[int, int], ...] = ()
     ports: Ports | None = None
     equations: Any = None
+    assembly: Assembly | None = None
 
     @property
     def layout(self) -> Layout:
@@ -85,7 +97,7 @@ class Operators:
     @contextmanager
     def open_engine(self) -> Iterator[Engine]:
         """An engine that has the model's matrices assembled."""
-        with open_engine(self.comm, self.engine) as engine:
+        with open_engine(self.comm, self.engine.suited_to(self.E, self.A)) as engine:
             engine.assemble(self.matrices)
             yield engine
 

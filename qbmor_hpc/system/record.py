@@ -115,3 +115,5 @@ class Report:
     band: Band | None = None
     between: PerFunction | None = None
     transient: TransientSummary | None = None
+    solver: str = "direct"
+    reference: str | None = None

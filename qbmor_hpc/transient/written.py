@@ -23,7 +23,10 @@ def simulate_written(fom: Operators, signals: Sequence[Signal], times: Array, rt
     written, schedule = Written(fom.equations), plan(signals, False, float(times[-1]))
     inputs = iter(input_samples(signals, True, times))
     offset = fom.y0 - written.outputs(0 * written.start, written.references)
-    with open_engine(fom.comm, replace(fom.engine, group_size=fom.comm.size)) as engine, np.errstate(all="ignore"):
+    with (
+        open_engine(fom.comm, replace(fom.engine, group_size=fom.comm.size).suited_to(fom.E, fom.A)) as engine,
+        np.errstate(all="ignore"),
+    ):
         if fom.comm.size > 1:  # A lone rank's products need no halo.
             engine.assemble(written.matrices)
         problem = WrittenProblem(written, engine)

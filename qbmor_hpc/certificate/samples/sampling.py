@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..._errors import InputError
 from ..._limits import MAX_SAMPLES, require_choice, require_count, require_number
 from ...engine import Array, Engine
 from ...system import Operators
+from ..dissipation import Dissipation
 from .pilot import Spectrum, survey
 
 COVERS = ("band", "samples")
@@ -86,16 +88,22 @@ def default_samples(fom: Operators, engine: Engine) -> Samples:
     return choose_samples(fom, engine, Sampling())
 
 
-def choose_samples(fom: Operators, engine: Engine, asked: Sampling) -> Samples:
+def choose_samples(
+    fom: Operators, engine: Engine, asked: Sampling, dissipation: Callable[[], Dissipation | None] = lambda: None
+) -> Samples:
     """Collective."""
     if asked.points is not None:
         return Samples(np.array(asked.points, dtype=complex), f"{len(asked.points)} given points")
     band, stray, peaks, poles = asked.band, np.inf, np.zeros(0, dtype=complex), np.zeros(0, dtype=complex)
-    if band is None or asked.count is None or asked.is_open:
+    is_closed = band is not None and not asked.is_open
+    if is_closed and asked.count is None and (found := dissipation()) and found.rules_out_resonances:
+        poles = np.array([-found.rate + 0j])  # A pilot would find nothing that changes the samples.
+    elif band is None or asked.count is None or asked.is_open:
         spectrum = survey(fom, engine)
         band, poles = _closed(band or (0.0, math.inf), *_band(spectrum)), spectrum.poles.values
         peaks, stray = spectrum.poles.peaks, np.inf if asked.band else spectrum.stray
         peaks = peaks[(peaks.imag >= band[0]) & (peaks.imag <= band[1])]
+    assert band is not None
     low, high = band
     count = asked.count or max(math.ceil(_PER_DECADE * math.log10(high / low)) + 1, _FEWEST)
     frequencies = np.geomspace(low, high, count)

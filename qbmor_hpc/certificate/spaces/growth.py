@@ -1,19 +1,26 @@
-"""Stage 1: grow the primal and the dual space, and the bound on β, from a few factorisations."""
+"""Stage 1: grow the primal and the dual space, and the bound on β, from real shifts or else from anchors."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import astuple
 
 import numpy as np
 
-from ...engine import Array, Job, ShiftedSolver, krylov_block
+from ..._errors import PoleError
+from ...engine import Array, Job, ShiftedSolver, krylov_block, solve_both
 from .. import beta
+from ..dissipation import Floor, may_dissipate
 from ..run import Progress, Record, Run
 from ..samples import all_sums, spread
 from .krylov_space import KrylovSpace
 from .planning import Anchor, Shortfall, plan_batch
+from .shifts import RealShifts
 
 _STEERING_POINTS = 240  # Of the thousands of sums. `also_steer_by` adds those that turn out worst.
 _NEAR_ROUNDING = 1e-11  # A backward error that stalls below this is the limit of the solver everywhere.
+_ABOVE_PROVED, _ABOVE_SAMPLES = 4.0, 10.0  # Guesses at the slowest rate: from its proved bound, or as the default band.
+_SOLVES_FINER = 1e-2  # Than the spaces' accuracy. Rough solves triple the spaces.
 
 
 class _Side:
@@ -63,10 +70,13 @@ class Spaces:
         run.engine.assemble(fom.matrices)
         self.primal = KrylovSpace(run.engine, fom.E, fom.A, fom.B, False, run.centre)
         self.dual = KrylovSpace(run.engine, fom.E, fom.A, fom.Ct, True, run.centre)
-        self.betas, self.parts, self._count = beta.BetaMap(fom.E.norm()), beta.parts_that_matter(fom), 0
+        floor, self._shifts = _first_way(run)
+        self._by_shifts, self._steps = self._shifts is not None, 0
+        self.betas, self.parts, self._count = beta.BetaMap(fom.E.norm(), floor), beta.parts_that_matter(fom), 0
         sums = np.zeros(0, dtype=complex) if fom.is_linear else beta.upper_half(all_sums(samples))
         everywhere = np.concatenate([beta.upper_half(samples), sums])
-        self._points = self._uncovered = spread(everywhere, len(everywhere))
+        self._points = spread(everywhere, len(everywhere))
+        self._uncovered = self.betas.beyond_reach(self._points)
         steering = np.concatenate([samples, spread(sums, _STEERING_POINTS)])
         self._sides = (_Side(self.primal, samples, self.parts[0]), _Side(self.dual, steering, self.parts[1]))
 
@@ -75,12 +85,28 @@ class Spaces:
         """The samples, and the sums that stand for all the others."""
         return self._sides[1].points
 
+    def describe(self) -> str:
+        """Where the spaces and the bound on β came from."""
+        shifts = [] if self._shifts is None else list(dict.fromkeys(self._shifts.used))
+        ways = [f"{len(shifts)} real shift(s) ({', '.join(f'{s:g}' for s in shifts)})"] * bool(shifts)
+        ways += [f"{self._count} anchor(s)"] * bool(self._count)
+        bounds = ["dissipativity"] * (self.betas.floor is not None) + ["SVDs"] * bool(len(self.betas))
+        return f"{' and '.join(ways)}; β from {' and '.join(bounds)}"
+
+    def solve_each(
+        self, problems: Sequence[tuple[complex, Array | None, Array | None]], rtol: float
+    ) -> Iterator[list[Array]]:
+        """As `Pencil.solve_each`. Where real shifts have served, their factors do, to the relative residual `rtol`."""
+        if self._shifts is None or not (self._by_shifts and self._shifts.used):
+            return self._run.pencil.solve_each(problems)
+        return self._run.pencil.solve_each(problems, rtol, self._shifts.near)
+
     def also_steer_by(self, sums: Array) -> None:
         self._sides[1].points = np.union1d(self.dual_points, spread(beta.upper_half(sums), _STEERING_POINTS))
 
     def sharpen_beta(self) -> None:
         """Have the next `grow` add anchors until the bound on β is close to it."""
-        self._uncovered = self.betas.sharpen(self._points)
+        self._uncovered = self.betas.demand_anchors(self._points, is_sharp=True)
 
     def include(self, points: Array, sums: Array) -> None:
         """Have the next `grow` serve these points and sums too, and bound β at the sums."""
@@ -92,7 +118,7 @@ class Spaces:
 
     def cover(self, points: Array) -> None:
         """Add one batch of anchors towards a bound on β at these points."""
-        self._uncovered = self.betas.beyond_reach(spread(points, len(points)))
+        self._uncovered = self.betas.beyond_reach(spread(points, len(points)), on_a_line=True)
         try:
             self._step(1.0)
         finally:
@@ -106,10 +132,14 @@ class Spaces:
 
     def grow(self, accuracy: float) -> None:
         """Until β has a bound everywhere, and the relative error bounds are within `accuracy` or at rounding level."""
+        if self._shifts is not None:
+            self._shifts.restart()
         while self._step(accuracy):
             pass
 
     def _step(self, accuracy: float) -> bool:
+        if self._shifts is not None and self._by_shifts and not len(self._uncovered):
+            return self._shift_step(self._shifts, accuracy)
         run = self._run
         batch, excess = run.engine.agreed(lambda: self._plan(accuracy))
         if not batch:
@@ -119,8 +149,52 @@ class Spaces:
             record = Record((anchor.point.real, anchor.point.imag, *numbers), blocks)
             run.journal.keep(self._next_key(), record)
             self._take(record)
-        state = f"{self._count} anchors, spaces {self.primal.X.width} and {self.dual.X.width}"
-        run.notify(Progress("reference", state, min(accuracy * max(excess, 1.0), 1.0), accuracy))
+        self._notify(f"{self._count} anchors", accuracy, excess)
+        return True
+
+    def _notify(self, way: str, accuracy: float, excess: float) -> None:
+        state = f"{way}, spaces {self.primal.X.width} and {self.dual.X.width}"
+        self._run.notify(Progress("reference", state, min(accuracy * max(excess, 1.0), 1.0), accuracy))
+
+    def _shift_step(self, shifts: RealShifts, accuracy: float) -> bool:
+        """Solve for what the residuals have that is new. The last vector alone would hide the solves' errors."""
+        run, spaces = self._run, (self.primal, self.dual)
+
+        def plan() -> tuple[RealShifts, float, list[Array]]:
+            shortfalls = [side.shortfall(self.betas, accuracy) for side in self._sides]
+            excess = max(float(one.excess.max()) for one in shortfalls)
+            if excess <= 1 or (shift := shifts.choose(shortfalls)) is None:
+                return shifts, excess, []
+            both = zip(spaces, shortfalls, strict=True)
+            return (
+                shifts,
+                excess,
+                [shifts.leading(one, its.unreached(shift, one.points, one.fit.z)) for its, one in both],
+            )
+
+        def solved() -> Record:
+            loads = [space.load(part) for space, part in zip(spaces, coordinates, strict=True)]
+            work = functools.partial(solve_both, rtol=_SOLVES_FINER * accuracy)
+            # A job a side, so that two groups share a step.
+            jobs = [
+                Job(shifts.used[-1], work, (loads[0], loads[1][:, :0])),
+                Job(shifts.used[-1], work, (loads[0][:, :0], loads[1])),
+            ]
+            return Record((), [blocks[side].real for side, (_, blocks) in enumerate(run.pencil.run(jobs))])
+
+        shifts, excess, coordinates = run.engine.agreed(plan)
+        self._shifts, widths = shifts, [space.X.width for space in spaces]
+        if excess <= 1:
+            return False
+        if coordinates:
+            key = ("shift", self._steps, shifts.used[-1], *(part.shape[1] for part in coordinates))
+            with suppress(PoleError):
+                for space, block in zip(spaces, run.remembered(key, solved).blocks, strict=True):
+                    space.extend(block.real)
+            self._steps += 1
+            self._notify(f"real shift {shifts.used[-1]:g}", accuracy, excess)
+        if widths == [space.X.width for space in spaces]:
+            self._by_shifts, self._uncovered = False, self.betas.demand_anchors(self._points, is_sharp=False)
         return True
 
     def _next_key(self) -> str:
@@ -141,6 +215,8 @@ class Spaces:
     def _plan(self, accuracy: float) -> tuple[list[Anchor], float]:
         shortfalls = [side.shortfall(self.betas, accuracy) for side in self._sides]
         batch = plan_batch(self.betas, self._uncovered, shortfalls)
+        if self._by_shifts:
+            batch = [Anchor(anchor.point, True, (None, None)) for anchor in batch if anchor.measures_beta]
         for anchor in batch:
             for side, chain in zip(self._sides, anchor.chains, strict=True):
                 if chain is not None and chain.point == anchor.point:
@@ -171,3 +247,20 @@ class Spaces:
         for side, block in zip(self._sides, record.blocks, strict=True):
             side.space.extend(block)
         self._count += 1
+
+
+def _first_way(run: Run) -> tuple[Floor | None, RealShifts | None]:
+    """Real shifts where β needs no anchors, or where a complex solve costs several real ones."""
+
+    def find() -> Record:
+        # A run that began with anchors goes on with them.
+        found = None if run.is_natural or run.journal.recall("anchor 0") else run.dissipation()
+        return Record(astuple(Floor.of(found, run.pencil)) if found else ())
+
+    if may_dissipate(run.engine, run.fom) and len(numbers := run.remembered("floor", find).numbers):
+        floor = Floor(*numbers)
+        if floor.covers(np.concatenate([run.samples, 2 * run.samples])).all():
+            return floor, RealShifts(_ABOVE_PROVED * floor.rate)
+    if run.engine.solver == "iterative" and run.samples.any():
+        return None, RealShifts(_ABOVE_SAMPLES * np.abs(run.samples[run.samples != 0]).min())
+    return None, None

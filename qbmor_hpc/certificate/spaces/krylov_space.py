@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...engine import Array, Basis, Engine, RowMatrix
+from ...engine import Array, Basis, Engine, RowMatrix, real_product
 from .least_squares import PencilFit
 
 # The relative rounding error allowed for in a product with a sparse matrix or a basis.
@@ -92,6 +92,17 @@ class KrylovSpace:
         x = self.X.combine(z @ mix)
         E, A = self._matrices
         return self._b @ mix + A.times(x, self.transpose) - s * E.times(x, self.transpose)
+
+    def unreached(self, shift: float, points: Array, z: Array) -> Array:
+        """The residuals of `z`, less what the space solves at the shift already, as `load` takes them. Rank-local."""
+        E, A, b = map(self._padded, (*self._R, self._R_b))
+        residuals = b[:, None] + real_product(A, z) - points[:, None] * real_product(E, z)
+        others = np.linalg.qr(shift * E - A, mode="complete")[0][:, E.shape[1] :]
+        return real_product(others, real_product(others.T, residuals))
+
+    def load(self, coordinates: Array) -> Array:
+        """Residuals at full size. Collective."""
+        return self._range.combine(coordinates)
 
     def projected_on(self, Y: Basis) -> tuple[Array, Array, Array]:
         """YᵀEX, YᵀAX and Yᵀb, up to what `Fit.rounding` allows for. Collective."""

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from ..choice import EngineChoice
 from ..linalg import RowMatrix
 from ..parallel import Comm
-from ..session import EngineChoice, distribute, open_engine
+from ..session import distribute, open_engine
 
 _SIZE, _POINT = 96, 0.05 + 0.3j  # Small enough for no time, and large enough for Lanczos.
 _STENCIL = {-1: 1.5, 0: -2.0, 1: 0.5}  # Unsymmetric, so that a wrong transposed solve shows.

@@ -1,8 +1,10 @@
 """What the other layers may ask for, whatever the back end: a matrix, a basis, a shifted solver, a norm."""
 
-from .backend import FEWEST_VECTORS, Backend, Factors, Lanczos, Operator
+from .backend import FEWEST_VECTORS, ROUNDING_LEVEL, Backend, Factors, Lanczos, Scaling
 from .basis import NEW_DIRECTION, Basis
 from .blocks import Array, empty_like, real_columns, real_product
+from .fronts import Fronts, estimate_fronts
+from .gmres import Operator, gmres
 from .groups import Groups
 from .krylov import krylov_block
 from .layout import Layout, Product

@@ -9,11 +9,13 @@ import scipy.sparse as sp
 
 from .basis import Basis
 from .blocks import Array
+from .gmres import Operator
 from .layout import Layout, Product
 from .matrix import RowMatrix
 from .meter import Meter
 
-Operator = Callable[[Array], Array]
+Scaling = tuple[Array, Array]  # The factors by which a pencil's rows and columns were multiplied.
+ROUNDING_LEVEL = 2e-15  # A backward error that refinement cannot improve by much.
 FEWEST_VECTORS = 7  # The bound's assumption on Lanczos is for at least this many.
 
 
@@ -27,13 +29,18 @@ class Lanczos:
 class Factors(Protocol):
     """A library's sparse solver and SVD. Its answers are checked by `ShiftedSolver`."""
 
-    def __init__(self, E: RowMatrix, A: RowMatrix, meter: Meter) -> None: ...
+    @property
+    def accuracy(self) -> float:
+        """The backward error past which refinement is not worth a solve."""
 
     def factor(self, s: complex) -> bool:
         """Prepare solves with G(s); false if it is singular."""
 
-    def solve(self, block: Array, transpose: bool) -> Array:
-        """G⁻¹ block, or G⁻ᵀ block (not conjugated)."""
+    def solve(self, block: Array, transpose: bool, rtol: float = 0.0) -> Array:
+        """G⁻¹ block, or G⁻ᵀ block (not conjugated). It may stop at a relative residual `rtol`.
+
+        At `rtol` = 1 it is the cheapest linear map that comes near, for a preconditioner.
+        """
 
     def try_another_way(self, transpose: bool) -> bool:
         """After a wrong answer, switch to a safer method; false if there is none."""
@@ -49,6 +56,6 @@ class Factors(Protocol):
 
 @dataclass(frozen=True)
 class Backend:
-    factors: type[Factors]
+    factors: Callable[[RowMatrix, RowMatrix, Scaling, Meter], Factors]
     basis: type[Basis]
     product: Callable[[Layout, sp.csr_matrix], AbstractContextManager[Product]]

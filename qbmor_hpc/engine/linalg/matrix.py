@@ -53,6 +53,10 @@ class RowMatrix:
         rows = self._rows
         return np.repeat(self.layout.rows, np.diff(rows.indptr)), rows.indices.astype(np.int64), rows.data
 
+    def diagonal_entries(self) -> Array:
+        """Rank-local."""
+        return self._rows.diagonal(self.layout.start) if self.layout.size else np.zeros(0)
+
     def nonzeros(self) -> int:
         return int(self.layout.comm.sum(self._rows.nnz))
 

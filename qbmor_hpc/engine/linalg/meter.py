@@ -14,7 +14,7 @@ class Meter:
     """
 
     def __init__(self) -> None:
-        self.counts = {"factorizations": 0, "solves": 0, "svds": 0}
+        self.counts = {"factorizations": 0, "solves": 0, "svds": 0, "iterations": 0}
         self.solver_seconds = {"factorizations": 0.0, "solves": 0.0}
         self.rounds = 0
         self.seconds: dict[str, float] = defaultdict(float)

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..._errors import InputError, PoleError
-from .backend import Backend
+from .backend import Backend, Scaling
 from .blocks import Array
 from .equilibration import equilibrate
 from .groups import Groups
@@ -42,7 +42,7 @@ class Pencil:
         E: RowMatrix,
         A: RowMatrix,
         frequency: float,
-        scaling: tuple[Array, Array] | None,
+        scaling: Scaling | None,
         groups: Groups,
         backend: Backend,
         meter: Meter,
@@ -61,6 +61,10 @@ class Pencil:
         factors = np.column_stack([self.rows, self.columns])
         rows, columns = self.layout.max(factors) * self.layout.max(1 / factors)
         return float(rows), float(columns)
+
+    def on_groups(self, matrix: RowMatrix) -> RowMatrix:
+        """A copy for each group's solver."""
+        return self._groups.matrix(matrix)
 
     def free_factors(self) -> None:
         self._solver.close()
@@ -96,11 +100,23 @@ class Pencil:
         self._meter.rounds += 1
         return self._groups.gathered(self._together(own_slice))
 
-    def solve_each(self, problems: Iterable[tuple[complex, Array | None, Array | None]]) -> Iterator[list[Array]]:
-        """[G(s)⁻¹ b, G(s)⁻ᵀ c] for each (s, b, c), in the model's own coordinates. `None` is an empty block."""
+    def solve_each(
+        self,
+        problems: Iterable[tuple[complex, Array | None, Array | None]],
+        rtol: float = 0.0,
+        near: Callable[[complex], complex] = complex,
+    ) -> Iterator[list[Array]]:
+        """[G(s)⁻¹ b, G(s)⁻ᵀ c] for each (s, b, c), in the model's own coordinates. `None` is an empty block.
+
+        They may stop at a relative residual `rtol`, and then use the factors at the point `near` s in place of its own.
+        """
         rows, columns, empty = self.rows[:, None], self.columns[:, None], np.zeros((self.layout.size, 0))
         jobs = (
-            Job(s, solve_both, (empty if b is None else rows * b, empty if c is None else columns * c))
+            Job(
+                near(s),
+                functools.partial(solve_both, s=s, rtol=rtol),
+                (empty if b is None else rows * b, empty if c is None else columns * c),
+            )
             for s, b, c in problems
         )
         for _, (primal, dual) in self.run(jobs):
@@ -140,6 +156,14 @@ class Pencil:
         )
 
 
-def solve_both(solver: ShiftedSolver, primal: Array, dual: Array) -> tuple[None, list[Array]]:
-    sides = ((primal, False), (dual, True))
-    return None, [solver.solve(block, transpose) if block.shape[1] else block for block, transpose in sides]
+def solve_both(
+    solver: ShiftedSolver, primal: Array, dual: Array, s: complex | None = None, rtol: float = 0.0
+) -> tuple[None, list[Array]]:
+    """At the solver's point, or else at `s`."""
+
+    def solved(block: Array, transpose: bool) -> Array:
+        if s is None or s == solver.s:
+            return solver.solve(block, transpose, rtol)
+        return solver.solve_at(s, block, transpose, rtol)
+
+    return None, [solved(*side) if side[0].shape[1] else side[0] for side in ((primal, False), (dual, True))]

@@ -3,17 +3,18 @@
 import numpy as np
 
 from ..._errors import PoleError, QbmorError, SolverError
-from .backend import FEWEST_VECTORS, Backend, Lanczos
+from .backend import FEWEST_VECTORS, Backend, Lanczos, Scaling
 from .blocks import Array, squared_norms
+from .gmres import gmres
 from .matrix import RowMatrix
 from .meter import Meter
 
-_ROUNDING_LEVEL = 2e-15  # A backward error that refinement cannot improve by much.
 _ACCEPTABLE = 1e-11  # An iterative solver reaches this, and the bound counts what it leaves.
 _SINGULAR = 1e-14  # Past a condition number of 1e14, a solve has no digit to rely on.
 _REFINEMENTS = 60  # Enough for a rough iterative solver that gains a fifth of a digit each time.
 # (vectors, restarts): a short basis is cheapest, and a longer one separates clustered singular values.
 _LANCZOS = ((FEWEST_VECTORS, 4), (32, 8), (120, 200))
+_BELOW_LANCZOS = 1e-5  # Of its tolerance, for the solves: their error then does not show in the norm.
 _DENSE_SIZE = 500  # Up to here, a cluster is cheaper to resolve on the whole inverse.
 
 
@@ -24,14 +25,12 @@ def show_point(s: complex) -> str:
 class ShiftedSolver:
     """One factorisation at a time of an equilibrated pencil. Collective over the group."""
 
-    def __init__(
-        self, E: RowMatrix, A: RowMatrix, scaling: tuple[Array, Array], backend: Backend, meter: Meter
-    ) -> None:
+    def __init__(self, E: RowMatrix, A: RowMatrix, scaling: Scaling, backend: Backend, meter: Meter) -> None:
         self.E, self.A, self.layout, self.backend = E, A, E.layout, backend
         self.s = complex("nan")
         self._rows, self._columns = scaling
         self._norm_E, self._norm_A = E.norm(), A.norm()
-        self._factors, self._meter = backend.factors(E, A, meter), meter
+        self._factors, self._meter = backend.factors(E, A, scaling, meter), meter
 
     def close(self) -> None:
         """Free the factors. The next point makes new ones."""
@@ -45,16 +44,33 @@ class ShiftedSolver:
                 raise self._failure(s)
             self.s = complex(s)
 
-    def solve(self, block: Array, transpose: bool = False) -> Array:
-        """G⁻¹ block or G⁻ᵀ block for a block of columns, refined until its residual is at rounding level."""
+    def solve(self, block: Array, transpose: bool = False, rtol: float = 0.0) -> Array:
+        """G⁻¹ block or G⁻ᵀ block for a block of columns, refined to a relative residual `rtol` or to rounding level."""
         while True:
-            solution, error, growth = self._refined(block, transpose)
+            solution, error, growth = self._refined(block, transpose, rtol)
             if error <= _ACCEPTABLE:
                 break
             if not self._factors.try_another_way(transpose):
                 raise self._failure(self.s, error)
         if _SINGULAR * growth > 1 and _SINGULAR * self._sensitivity(solution, transpose) > 1:
             raise _pole(self.s)
+        return solution
+
+    def solve_at(self, s: complex, block: Array, transpose: bool, rtol: float) -> Array:
+        """The same at another point, by GMRES with the present factors. It moves there only if that fails."""
+        solution = np.empty(block.shape, dtype=complex, order="F")
+        for index, b in enumerate(block.T):
+            solution[:, index], steps, converged = gmres(
+                self.layout,
+                lambda x: s * self.E.times(x, transpose) - self.A.times(x, transpose),
+                lambda x: self._factors.solve(x[:, None], transpose, 1.0)[:, 0],
+                b,
+                rtol,
+            )
+            self._meter.counts["iterations"] += steps
+            if not converged:
+                self.move_to(s)
+                return self.solve(block, transpose, rtol)
         return solution
 
     def original_beta(self, tolerance: float) -> float:
@@ -64,15 +80,16 @@ class ShiftedSolver:
 
     def inverse_norm(self, tolerance: float, left: RowMatrix | None = None, right: RowMatrix | None = None) -> float:
         """‖left G(s)⁻¹ right‖, approached from below."""
+        rtol = _BELOW_LANCZOS * tolerance
 
         def times(matrix: RowMatrix | None, block: Array, transpose: bool) -> Array:
             return block if matrix is None else matrix.times(block, transpose)
 
         def apply(block: Array) -> Array:
-            return times(left, self.solve(times(right, block, False)), False)
+            return times(left, self.solve(times(right, block, False), False, rtol), False)
 
         def adjoint(block: Array) -> Array:
-            return times(right, self.solve(times(left, block.conj(), True), transpose=True), True).conj()
+            return times(right, self.solve(times(left, block.conj(), True), True, rtol), True).conj()
 
         self._meter.counts["svds"] += 1
         layout, norm = self.layout, None
@@ -100,7 +117,7 @@ class ShiftedSolver:
         outcome = f"stopped at a backward error of {error:.1e}" if np.isfinite(error) else "failed"
         return SolverError(
             f"a solve at s = {show_point(complex(s))} {outcome}{f' ({reason})' if reason else ''}; use a direct solver "
-            "that pivots, as the default does, or a stronger -qbmor_pc_type, and check that s is no pole"
+            "that pivots, as --solver direct does, or a stronger -qbmor_pc_type, and check that s is no pole"
         )
 
     def _sensitivity(self, solution: Array, transpose: bool) -> float:
@@ -115,23 +132,26 @@ class ShiftedSolver:
     def _size(self) -> float:
         return abs(self.s) * self._norm_E + self._norm_A
 
-    def _refined(self, block: Array, transpose: bool) -> tuple[Array, float, float]:
-        """The solution, its backward error, and the condition number that its size shows."""
-        solution, best = self._factors.solve(block, transpose), np.inf
+    def _refined(self, block: Array, transpose: bool, rtol: float) -> tuple[Array, float, float]:
+        """The solution, its backward error (0 within `rtol`), and the condition number that its size shows."""
+        is_real = not (self.s.imag or np.iscomplexobj(block))
+        solution, best = self._factors.solve(block, transpose, rtol / 2), np.inf
         for _ in range(_REFINEMENTS):
             with np.errstate(all="ignore"):
-                residual = self.E.times(solution, transpose)
-                residual *= -self.s
-                residual += self.A.times(solution, transpose)
+                x = solution.real if is_real else solution
+                residual = self.E.times(x, transpose)
+                residual *= -self.s.real if is_real else -self.s
+                residual += self.A.times(x, transpose)
                 residual += block
-                given, size, left = np.sqrt(
-                    self.layout.comm.sum(np.array([*map(squared_norms, (block, solution, residual))]))
+                given, size, left = np.sqrt(self.layout.comm.sum(np.array([*map(squared_norms, (block, x, residual))])))
+                error = float(
+                    np.where(left <= rtol * given, 0.0, left / (self._size() * size + given).clip(1e-300)).max()
                 )
-                error = float((left / (self._size() * size + given).clip(1e-300)).max())
                 growth = float((self._size() * size / given.clip(1e-300)).max())
-            if not _ROUNDING_LEVEL < error <= 0.7 * best:
+            if not self._factors.accuracy < error <= 0.7 * best:
                 break
-            solution, best = solution + self._factors.solve(residual, transpose), error
+            wanted = min(max(self._factors.accuracy / error, rtol * (given / left.clip(1e-300)).min()), 1.0) / 10
+            solution, best = solution + self._factors.solve(residual, transpose, wanted), error
         return solution, error, growth
 
 

@@ -35,6 +35,17 @@ class Comm:
         """The entrywise maximum over the ranks."""
         return self._reduce(values, "MAX")
 
+    def neighbours(self) -> int:
+        """How many of the ranks share this one's memory, itself included."""
+        if self.size == 1:
+            return 1
+        from mpi4py import MPI
+
+        node = self.mpi.Split_type(MPI.COMM_TYPE_SHARED)
+        size: int = node.Get_size()
+        node.Free()
+        return size
+
     def any(self, flag: Any) -> bool:
         return bool(self.max(int(bool(flag))))
 

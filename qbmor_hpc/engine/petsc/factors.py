@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from ..linalg import Array, Lanczos, Meter, Operator, RowMatrix
+from ..linalg import ROUNDING_LEVEL, Array, Lanczos, Meter, Operator, RowMatrix
 from ..scipy import SuperLuFactors
 from .ksp import Ksp, direct_solver, user_chose_solver
 from .runtime import is_complex
@@ -76,6 +76,8 @@ class _Side:
 class PetscFactors:
     """See `Factors`. Collective over the group."""
 
+    accuracy = ROUNDING_LEVEL
+
     def __init__(self, E: RowMatrix, A: RowMatrix, meter: Meter) -> None:
         self._E, self._A, self._meter = E, A, meter
         # SciPy's SuperLU pivots, and so serves a lone rank better than the LU of a PETSc without packages.
@@ -96,7 +98,7 @@ class PetscFactors:
         self._s = s
         return self._primal.factor(s)
 
-    def solve(self, block: Array, transpose: bool) -> Array:
+    def solve(self, block: Array, transpose: bool, rtol: float = 0.0) -> Array:
         if not transpose or self._dual is None:
             return self._primal.solve(block, transpose)
         if self._dual.s != self._s and not self._dual.factor(self._s):

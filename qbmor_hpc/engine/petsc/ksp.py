@@ -53,6 +53,13 @@ def explain(error: Any) -> SolverError:
     return SolverError(f"PETSc could not set up the solver ({cause}); check the -{PREFIX}… options")
 
 
+def verdict(ksp: Any) -> str:
+    """How its latest solve ended."""
+    reasons = vars(modules()[0].KSP.ConvergedReason)
+    names = [name for name, code in reasons.items() if name.isupper() and code == ksp.getConvergedReason()]
+    return f"KSP {ksp.getType()} with PC {ksp.getPC().getType()}: {', '.join(names[:1])}"
+
+
 class Ksp:
     """Owns its PETSc objects until `close`. Collective throughout."""
 
@@ -100,11 +107,9 @@ class Ksp:
         """See `Factors`."""
         if self._ksp is None:
             return None
-        pc, reasons = self._ksp.getPC(), vars(modules()[0].KSP.ConvergedReason)
-        if pc.getType() == "lu":
+        if (pc := self._ksp.getPC()).getType() == "lu":
             return "PETSc's own LU does not pivot" if pc.getFactorSolverType() == "petsc" else None
-        names = [name for name, code in reasons.items() if name.isupper() and code == self._ksp.getConvergedReason()]
-        return f"KSP {self._ksp.getType()} with PC {pc.getType()}: {', '.join(names[:1])}"
+        return verdict(self._ksp)
 
     def solve(self, block: Array, transpose: bool) -> Array:
         """Solve for a block in PETSc's scalar type. A failed solve gives NaN or a poor answer."""

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 from ..._errors import InputError, QbmorError
 from ..linalg import Array, RowMatrix
 from .ksp import configure, explain
+from .multigrid import multigrid_options
 from .runtime import PREFIX, communicator, create_matrix, csr_arrays, modules, temporary_options
 
 # petsc4py has no setter for most of these. The user's own options win.
@@ -43,7 +44,7 @@ class Equations(Protocol):
 class TimeStepper:
     """Owns its PETSc objects until `owner` closes. Collective throughout."""
 
-    def __init__(self, owner: ExitStack, E: RowMatrix, equations: Equations) -> None:
+    def __init__(self, owner: ExitStack, E: RowMatrix, equations: Equations, is_iterative: bool) -> None:
         PETSc, _ = modules()
         self._E, self._equations, self._comm = E, equations, E.layout.comm
         self._shift, self._stale = np.nan, True
@@ -68,9 +69,12 @@ class TimeStepper:
         ts.setErrorIfStepFails(False)
         snes = own(ts.getSNES())
         snes.setConvergenceTest(self._converged)
-        configure(own(snes.getKSP()), self._comm.size > 1)
+        if not is_iterative:
+            configure(own(snes.getKSP()), self._comm.size > 1)
         # For the whole run, because a factorisation reads its options only when it first happens.
-        owner.enter_context(temporary_options(_DEFAULTS, override=False))
+        owner.enter_context(
+            temporary_options(_DEFAULTS | (multigrid_options() if is_iterative else {}), override=False)
+        )
         with _explained():
             ts.setFromOptions()
         if ts.getType() != "bdf":  # The others need a fresh Jacobian in every step, or have no error control.

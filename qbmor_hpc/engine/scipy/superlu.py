@@ -6,11 +6,13 @@ import numpy as np
 import scipy.sparse.linalg as spla
 
 from ..._errors import SolverError
-from ..linalg import Array, Lanczos, Meter, Operator, RowMatrix
+from ..linalg import ROUNDING_LEVEL, Array, Lanczos, Meter, Operator, RowMatrix
 
 
 class SuperLuFactors:
     """See `Factors`."""
+
+    accuracy = ROUNDING_LEVEL
 
     def __init__(self, E: RowMatrix, A: RowMatrix, meter: Meter) -> None:
         self._E, self._A, self._meter = E.rows().tocsc(), A.rows().tocsc(), meter
@@ -31,7 +33,7 @@ class SuperLuFactors:
                 return False
         return True
 
-    def solve(self, block: Array, transpose: bool) -> Array:
+    def solve(self, block: Array, transpose: bool, rtol: float = 0.0) -> Array:
         mode = "T" if transpose else "N"
         with self._meter.solver("solves", block.shape[1]):
             if self._s.imag:

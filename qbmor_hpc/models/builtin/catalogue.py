@@ -7,7 +7,7 @@ from typing import Any
 from ...engine import Comm
 from ...system import Operators
 from ..settings import Setting, read_settings
-from .burgers import burgers, burgers_2d
+from .burgers import burgers, burgers_2d, burgers_3d
 from .fitzhugh_nagumo import fitzhugh_nagumo
 from .rc_ladder import rc_ladder
 
@@ -19,6 +19,7 @@ BUILT_IN: dict[str, tuple[Callable[..., Operators], dict[str, Setting]]] = {
     ),
     "fitzhugh-nagumo": (fitzhugh_nagumo, {"nodes": Setting(100, least=2)}),
     "burgers-2d": (burgers_2d, {"side": Setting(200, least=2), "viscosity": Setting(0.05)}),
+    "burgers-3d": (burgers_3d, {"side": Setting(40, least=2), "viscosity": Setting(0.05)}),
 }
 
 

@@ -19,7 +19,7 @@ class Bdf:
     def __init__(self, engine: Engine, problem: QuadraticProblem, gauge: Gauge) -> None:
         self._problem, self._gauge = problem, gauge
         self._u: Callable[[float], Array] = lambda t: np.zeros(problem.fom.m)
-        self._ts = TimeStepper(engine.owner, problem.fom.E, self)
+        self._ts = TimeStepper(engine.owner, problem.fom.E, self, engine.solver == "iterative")
 
     def restart(self, x: Array, u: Callable[[float], Array], step: float) -> None:
         self.x, self.elapsed, self.proposal, self._u, self._last = x, 0.0, step, u, 0.0

@@ -52,7 +52,8 @@ class SparseProblem(ABC):
         if self.comm.any(not np.isfinite(self._J.rows().data).all()):
             return None
         if (real := s.imag == 0) not in self._factors:
-            self._factors[real] = self._engine.backend.factors(self.E, self._J, self._engine.meter)
+            ones = np.ones(self.E.layout.size)
+            self._factors[real] = self._engine.backend.factors(self.E, self._J, (ones, ones), self._engine.meter)
         factors, part = self._factors[real], np.real if real else np.asarray
         return (lambda x: part(factors.solve(x[:, None], False)[:, 0])) if factors.factor(complex(s)) else None
 

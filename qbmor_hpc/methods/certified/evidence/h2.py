@@ -13,17 +13,22 @@ from ....certificate import Pairs, Record, with_conjugates
 from ....engine import Array, Slices
 from .kind import Evidence, Place, Step, peak
 
+_FINER, _A_FEW_STEPS = 1.0, 1e-2  # x
 _SPARE_SHARE = 0.1  # A second pair with a smaller share of the worst error is not worth a factorisation.
 
 
 class H2Evidence(Evidence):
     _spare: Sequence[Step] = ()
+    _rtol = 0.0
 
     def steps(self, goal: float, novelty: Callable[[Step], float]) -> Iterator[Step]:
         if (errors := self._errors) is None:
             return
         error, pair = self._worst(errors)
-        states = self._states(pair)
+        states, self._rtol = (
+            self._states(pair),
+            _FINER * min(max(goal, _A_FEW_STEPS * error) / self.function.scale, 1.0),
+        )
         # A state that V lacks by more than the relative error explains it, and costs no solve.
         novelties = list(map(novelty, states))
         if max(novelties) * self.function.scale > error:
@@ -85,4 +90,6 @@ class H2Evidence(Evidence):
         run, spaces = self._run, self._solutions.spaces
         # A vector from narrower spaces may be too inexact for a tighter tolerance, and a band may add samples.
         key = (*key, spaces.primal.X.width, spaces.dual.X.width, *[len(run.samples)] * bool(len(run.grid)))
-        return run.remembered(key, lambda: Record((), list(map(np.hstack, run.pencil.solve_each(problems))))).blocks
+        return run.remembered(
+            key, lambda: Record((), list(map(np.hstack, spaces.solve_each(problems, self._rtol))))
+        ).blocks
