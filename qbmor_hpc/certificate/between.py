@@ -71,7 +71,7 @@ def h2_between(reference: Reference, model: DenseModel, known: H2) -> Found:
     most = math.isqrt(MAX_H2_ENTRIES // 8 // known.sizes.size)
     finer = replace(run, samples=spread(points, max(most, 2)), grid=points[:0])
     with np.errstate(all="ignore"):
-        table = H2(Solutions.at_samples(finer, reference.solutions.spaces), reference.accuracy)
+        table = H2(Solutions.at_samples(finer, reference.solutions.spaces), reference.accuracy, known)
         distances = table.evaluate(Response(finer, model)).map(lambda ours, exact: np.abs(ours - exact), table.values)
 
     def worst(pairs: Pairs, errors: Array) -> tuple[float, int, int]:

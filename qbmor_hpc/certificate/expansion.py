@@ -9,9 +9,8 @@ where g1 = (Q(x̂2 ⊗ ·) + ½N_a)ᵀŷ and g2 likewise.
 
 import numpy as np
 
-from ..engine import Array, Engine
-from ..system import Operators
-from .norm_tables import matching_inputs, tabulate
+from ..engine import Array, real_product
+from .norm_tables import Tables
 from .samples import Pairs, SecondOrder, with_conjugates
 from .spaces import ROUNDING
 
@@ -19,12 +18,11 @@ from .spaces import ROUNDING
 class Expansion:
     """For x̂ = X z, with ‖δ‖ ≤ `x_errors` at [sample, input], and ŷ = Y w. X and Y are orthonormal."""
 
-    def __init__(
-        self, engine: Engine, fom: Operators, X: Array, Y: Array, weights: Array, z: Array, x_errors: Array
-    ) -> None:
-        """Collective. `weights` are as in `tabulate`."""
-        u, unmatched = engine.agreed(lambda: matching_inputs(z))
-        self._tables = tabulate(engine, fom, X, u, Y, weights)
+    def __init__(self, tables: Tables, z: Array, x_errors: Array) -> None:
+        self._tables, m = tables, z.shape[2]
+        unmatched = np.eye(m)[:, None] - real_product(
+            tables.u.T, z
+        )  # Of each solution's unit input, at [input, sample, a].
         self._second = SecondOrder(self._tables.Q, self._tables.N, z)
         self._z, self._unmatched = (with_conjugates(np.abs(part), axis=1) for part in (z, unmatched))
         self._deltas = with_conjugates(x_errors)

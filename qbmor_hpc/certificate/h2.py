@@ -4,6 +4,8 @@ x̂ and ŷ are cut to their principal components, and what that leaves out count
 rows that Q and N touch need a bound.
 """
 
+from __future__ import annotations
+
 import functools
 import math
 from collections.abc import Iterator, Sequence
@@ -14,12 +16,14 @@ import scipy.linalg as la
 from ..engine import Array, Slices, real_product
 from ..system import is_linear
 from .expansion import Expansion
+from .norm_tables import Tables, matching_inputs, tabulate
 from .response import Response
 from .samples import Pairs, SecondOrder, batches, pairs_with
 from .solutions import Solutions
 from .spaces import Fit
 from .tabulated import Tabulated
 
+_STILL_HELD = 3.0  # Times the accuracy: between the samples, the spaces themselves err by as much.
 _NEAR_WORST = 0.01  # Sums whose remainder is this share of the largest are worth an anchor's attention.
 
 
@@ -28,14 +32,22 @@ class H2(Tabulated):
 
     name = "H2"
 
-    def __init__(self, solutions: Solutions, accuracy: float) -> None:
+    def __init__(self, solutions: Solutions, accuracy: float, earlier: H2 | None = None) -> None:
+        """The full-size work of an `earlier` table on the same spaces serves again, if it holds these solutions too."""
         run, spaces, primal = solutions.run, solutions.spaces, solutions.primal.first(len(solutions.run.samples))
-        U_x, x_weights = run.engine.agreed(lambda: _components(primal, accuracy))
-        U_y, y_weights = run.engine.agreed(lambda: _components(spaces.dual.fit(spaces.dual_points), accuracy))
+        widths = spaces.primal.X.width, spaces.dual.X.width
+        if earlier is not None and run.engine.agreed(lambda: earlier._holds(primal, widths, accuracy)):
+            self._work: tuple[Array, Array, Tables] = earlier._work
+        else:
+            U_x, x_weights = run.engine.agreed(lambda: _components(primal, accuracy))
+            U_y, y_weights = run.engine.agreed(lambda: _components(spaces.dual.fit(spaces.dual_points), accuracy))
+            u = run.engine.agreed(lambda: matching_inputs(_truncate(primal.z, U_x)[0]))
+            X, Y = spaces.primal.X.combine(U_x), spaces.dual.X.combine(U_y)
+            self._work = U_x, U_y, tabulate(spaces.fom, X, u, Y, np.outer(x_weights, y_weights))
+            del X, Y
+        U_x, U_y, tables = self._work
         z, cut = _truncate(primal.z, U_x)
-        x_errors = primal.errors(spaces.betas.lower(run.samples, spaces.parts[0])) + cut
-        X, Y = spaces.primal.X.combine(U_x), spaces.dual.X.combine(U_y)
-        expansion = Expansion(run.engine, spaces.fom, X, Y, np.outer(x_weights, y_weights), z, x_errors)
+        expansion = Expansion(tables, z, primal.errors(spaces.betas.lower(run.samples, spaces.parts[0])) + cut)
 
         def expand(own: Sequence[Pairs]) -> Iterator[Sequence[Array]]:
             for batch, sums, cuts in batches(own, min(spaces.dual.X.width + 1, 200) * run.fom.p):
@@ -51,6 +63,12 @@ class H2(Tabulated):
         table = pairs.map_together(expand)
         self._by_sum = table.map(lambda parts: parts[3])
         super().__init__(run, pairs, table, (run.fom.m**2, run.fom.p))
+
+    def _holds(self, primal: Fit, widths: tuple[int, int], accuracy: float) -> bool:
+        U_x, U_y, _ = self._work
+        if widths != (len(U_x), len(U_y)):
+            return False
+        return bool((_truncate(primal.z, U_x)[1] <= _STILL_HELD * accuracy * primal.lengths.max(axis=0)).all())
 
     def worst_sums(self) -> Array:
         least = _NEAR_WORST * self._by_sum.max(np.max)

@@ -75,6 +75,7 @@ def _run(words: list[str]) -> int:
     launch.leave_step()
     command = [word for word in words if word in COMMANDS][:1]
     if command != ["doctor"]:  # It must run where the launcher and MPI disagree.
+        launch.skip_network()
         launch.prepare_for_failure(launch.world())
     parser = build_parser(command)
     own, petsc_options = split_petsc_options(words, parser)

@@ -71,6 +71,10 @@ class EngineChoice:
         multigrid = functools.partial(MultigridFactors, may_factorise=self.is_guessed)
         return replace(_PETSC, factors=multigrid) if self.solver == "iterative" else _PETSC
 
+    def for_laplacian(self, layout: Layout) -> EngineChoice:
+        is_open = self.solver == "auto" and layout.n > _SMALL and self.resolve(layout.comm) == "petsc"
+        return replace(self, solver="iterative", is_guessed=True) if is_open and not user_chose_solver() else self
+
     def suited_to(self, E: RowMatrix, A: RowMatrix) -> EngineChoice:
         """With what was left to `auto` settled for the pencil sE - A. Collective."""
         layout, comm = E.layout, E.layout.comm

@@ -22,6 +22,7 @@ class Engine:
 
     def __init__(self, comm: Comm, choice: EngineChoice, owner: ExitStack) -> None:
         self.comm, self.name, self.meter = comm, choice.resolve(comm), Meter()
+        self._choice = choice
         self.backend, group_size = choice.backend(comm), choice.ranks_a_group(comm)
         self.solver, self.groups = "iterative" if choice.solver == "iterative" else "direct", comm.size // group_size
         self.owner, self._group = owner, comm if self.groups == 1 else Comm()
@@ -33,9 +34,15 @@ class Engine:
         """The groups, for copies of what has this layout."""
         return Groups(layout, distribute(self._group, layout.n))
 
-    def pencil(self, E: RowMatrix, A: RowMatrix, frequency: float, scaling: Scaling | None = None) -> Pencil:
-        """Solvers for sE - A, with these row and column factors or else equilibrated for |s| near `frequency`."""
-        pencil = Pencil(E, A, frequency, scaling, self.grouped(E.layout), self.backend, self.meter)
+    def pencil(
+        self, E: RowMatrix, A: RowMatrix, frequency: float, scaling: Scaling | None = None, is_laplacian: bool = False
+    ) -> Pencil:
+        """Solvers for sE - A, with these row and column factors or else equilibrated for |s| near `frequency`.
+
+        One that `is_laplacian` has no positive entry off its diagonal, and for a few solves multigrid is then fastest.
+        """
+        backend = self._choice.for_laplacian(E.layout).backend(self.comm) if is_laplacian else self.backend
+        pencil = Pencil(E, A, frequency, scaling, self.grouped(E.layout), backend, self.meter)
         self.owner.callback(pencil.close)
         return pencil
 

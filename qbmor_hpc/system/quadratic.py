@@ -78,7 +78,7 @@ class Quadratic:
         result = np.empty((W.shape[1], V.shape[1], V.shape[1]))
         for index, w in enumerate(W.T):
             form = sp.coo_matrix((w[rows] * self._weights.data, (left, right)), shape=(len(read),) * 2)
-            result[index] = read.T @ (form.tocsr() @ read)
+            result[index] = read.T @ (form @ read)
         return self.layout.comm.sum(result)
 
     def envelope(self) -> RowMatrix:

@@ -9,6 +9,7 @@ from support import rounding
 
 import qbmor_hpc as qb
 from qbmor_hpc.certificate.expansion import Expansion
+from qbmor_hpc.certificate.norm_tables import matching_inputs, tabulate
 from qbmor_hpc.certificate.samples.pairs import Pairs
 
 ONE = np.ones((1, 1))
@@ -20,7 +21,9 @@ def expanded(q, n, states, x_errors, y, y_error, pair=(0, 1)):
     with fom.open_engine() as engine:
         z, deltas = np.array(states, dtype=complex).reshape(1, -1, 1), np.array(x_errors)[:, None]
         pairs = Pairs(pair[0], np.array(pair[1:]), np.zeros(1))
-        found = Expansion(engine, fom, ONE, ONE, ONE, z, deltas).at(pairs, np.full((1, 1, 1), y + 0j), y_error * ONE)
+        found = Expansion(tabulate(fom, ONE, matching_inputs(z), ONE, ONE), z, deltas).at(
+            pairs, np.full((1, 1, 1), y + 0j), y_error * ONE
+        )
     return found[0].item().real, found[1].item()
 
 

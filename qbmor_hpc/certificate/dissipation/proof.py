@@ -105,7 +105,7 @@ def _by_comparison(
         return None  # The constant vector shows that it is not definite, and saves the solve.
     # Weights like the mass bound the poles, and weights like the diagonal bound β of the equilibrated pencil.
     load = np.sum([part / layout.comm.sum(part.sum()) for part in (mass, diagonal * ~loose)], axis=0)
-    with closing(engine.pencil(comparison, 0.0 * fom.E, 1.0, _evening(diagonal))) as pencil:
+    with closing(engine.pencil(comparison, 0.0 * fom.E, 1.0, _evening(diagonal), is_laplacian=True)) as pencil:
         ((v, _),) = pencil.solve_each([(1.0, load[:, None], None)], _ROUGH)
     v = np.where(loose, 1.0, v[:, 0].real)
     if layout.any(~(v > 0)):

@@ -1,7 +1,7 @@
 """Stage 1: grow the primal and the dual space, and the bound on β, from real shifts or else from anchors."""
 
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import astuple
 
@@ -20,7 +20,8 @@ from .shifts import RealShifts
 _STEERING_POINTS = 240  # Of the thousands of sums. `also_steer_by` adds those that turn out worst.
 _NEAR_ROUNDING = 1e-11  # A backward error that stalls below this is the limit of the solver everywhere.
 _ABOVE_PROVED, _ABOVE_SAMPLES = 4.0, 10.0  # Guesses at the slowest rate: from its proved bound, or as the default band.
-_SOLVES_FINER = 1e-2  # Than the spaces' accuracy. Rough solves triple the spaces.
+# A solve's error counts by the residual that it mends, so it must be this far below the goal's share of that.
+_SOLVES_FINER = 1e-2
 
 
 class _Side:
@@ -93,13 +94,10 @@ class Spaces:
         bounds = ["dissipativity"] * (self.betas.floor is not None) + ["SVDs"] * bool(len(self.betas))
         return f"{' and '.join(ways)}; β from {' and '.join(bounds)}"
 
-    def solve_each(
-        self, problems: Sequence[tuple[complex, Array | None, Array | None]], rtol: float
-    ) -> Iterator[list[Array]]:
-        """As `Pencil.solve_each`. Where real shifts have served, their factors do, to the relative residual `rtol`."""
-        if self._shifts is None or not (self._by_shifts and self._shifts.used):
-            return self._run.pencil.solve_each(problems)
-        return self._run.pencil.solve_each(problems, rtol, self._shifts.near)
+    @property
+    def nearest_shift(self) -> Callable[[complex], float] | None:
+        """Where real shifts have served, the one whose factors precondition a solve at a point."""
+        return self._shifts.near if self._shifts and self._by_shifts and self._shifts.used else None
 
     def also_steer_by(self, sums: Array) -> None:
         self._sides[1].points = np.union1d(self.dual_points, spread(beta.upper_half(sums), _STEERING_POINTS))
@@ -174,7 +172,7 @@ class Spaces:
 
         def solved() -> Record:
             loads = [space.load(part) for space, part in zip(spaces, coordinates, strict=True)]
-            work = functools.partial(solve_both, rtol=_SOLVES_FINER * accuracy)
+            work = functools.partial(solve_both, rtol=_SOLVES_FINER * max(1 / excess, 0.1 * accuracy))
             # A job a side, so that two groups share a step.
             jobs = [
                 Job(shifts.used[-1], work, (loads[0], loads[1][:, :0])),

@@ -22,9 +22,10 @@ class RealShifts:
         self.used: list[float] = []
 
     def near(self, point: complex) -> float:
-        """The latest shift if it serves the point, and else the nearest."""
-        ratios = self._ratios(np.array([point]), np.array(self.used))
-        return self.used[-1 if ratios[-1] <= _STRETCH else int(ratios.argmin())]
+        """A shift to precondition a solve at the point. A response is largest at low frequencies, so most lie there."""
+        shifts = np.array([_short(math.sqrt(self._slowest * min(self.used))), *self.used])
+        ratios = self._ratios(np.array([point]), shifts)
+        return float(shifts[0 if ratios[0] <= _SPAN else ratios.argmin()])
 
     def choose(self, shortfalls: Sequence[Shortfall]) -> float | None:
         """The shift for the next step, of which there must be a need; `None` once real shifts do not pay."""
@@ -35,8 +36,7 @@ class RealShifts:
         if ratios.min() > _SPAN and ratios.max() > _STRETCH:
             sizes = np.maximum(np.abs(points), self._slowest)
             top = sizes.max()
-            # Short, so that it is the same on any number of ranks.
-            self.used.append(float(f"{max(math.sqrt(sizes.min() * top), 1.5 * top / _SPAN):.2g}"))
+            self.used.append(_short(max(math.sqrt(sizes.min() * top), 1.5 * top / _SPAN)))
             self._errors, ratios = [], self._ratios(points, self.used[-1])
         self._errors.append(float(excess[ratios <= max(_SPAN, ratios.min())].max()))
         is_slow = len(self._errors) > _PATIENCE and _GAIN * self._errors[-1] > self._errors[-1 - _PATIENCE]
@@ -59,3 +59,8 @@ class RealShifts:
 
     def _ratios(self, points: Array, shifts: Array | float) -> Array:
         return np.exp(np.abs(np.log(np.maximum(np.abs(points), self._slowest) / shifts)))
+
+
+def _short(shift: float) -> float:
+    """So that it is the same on any number of ranks."""
+    return float(f"{shift:.2g}")

@@ -59,7 +59,7 @@ class Basis(ABC):
         if block.shape[1] == 0:
             return np.zeros((self.width, 0)), np.zeros(0)
         coordinates, rest = self.project_out(block)
-        factor = self.triangular_factor(rest)
+        factor = self.triangular_factor(rest) if rest.shape[1] > 1 else np.sqrt(self._comm.sum(rest.T @ rest))
         sizes, directions = self._comm.on_root(lambda: la.svd(factor, lapack_driver="gesvd")[1:])
         new = sizes > self._tolerance
         weights = sizes[:, None] * directions

@@ -60,6 +60,13 @@ def world() -> Comm:
     return Comm(MPI.COMM_WORLD)
 
 
+def skip_network() -> None:
+    """Spare a command that runs alone Open MPI's daemon and its search for networks, which take a third of a second."""
+    if launcher_size() == 1 and "PMIX_RANK" not in os.environ:
+        os.environ.setdefault("OMPI_MCA_ess_singleton_isolated", "1")
+        os.environ.setdefault("OMPI_MCA_pml", "ob1")
+
+
 def prepare_for_failure(comm: Comm) -> None:
     """Set aside the communicator on which `fail_together` meets. Collective."""
     if comm.size > 1 and not _failures:

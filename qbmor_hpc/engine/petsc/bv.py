@@ -12,6 +12,7 @@ import numpy as np
 from ..linalg import Array, Basis, empty_like, real_columns
 from .runtime import communicator, is_complex, modules
 
+_THIN = 3  # Up to this many columns, a product for each is faster than BLAS's packing of the whole basis.
 _SPARE_COLUMNS = 8  # A BV fills all its memory when it is made, so it grows in small steps.
 
 
@@ -19,6 +20,7 @@ class BvBasis(Basis):
     """Owns its `BV` until `close`."""
 
     _bv: Any = None
+    _vector: Any = None
 
     def columns(self, start: int = 0) -> Array:
         block = np.empty((self._rows, self.width - start), order="F")
@@ -28,7 +30,11 @@ class BvBasis(Basis):
     def inner(self, block: Any) -> Array:
         width = block.width if isinstance(block, BvBasis) else block.shape[1]
         products = np.zeros((self.width, width), dtype=complex if np.iscomplexobj(block) else float)
-        if products.size:
+        if products.size and not isinstance(block, BvBasis) and len(parts := real_columns(block)) <= _THIN:
+            for target, part in zip(products.view(float).T, parts, strict=True):
+                self._entries()[:] = part
+                target[:] = _small_vector(self._active(self.width).dotVec(self._vector)).real
+        elif products.size:
             with self._comm.owning() as owner:
                 other = (
                     block._active(width) if isinstance(block, BvBasis) else self._holding(real_columns(block), owner)
@@ -41,8 +47,13 @@ class BvBasis(Basis):
         block = empty_like(coordinates, self._rows)
         if not coordinates.size:
             return np.zeros_like(block)
+        if len(parts := real_columns(block)) <= _THIN:
+            for part, weights in zip(parts, real_columns(coordinates), strict=True):
+                self._active(len(coordinates)).multVec(1.0, 0.0, self._vector, weights.astype(modules()[0].ScalarType))
+                part[:] = self._entries()
+            return block
         with self._comm.owning() as owner:
-            work = self._create(self._rows, len(parts := real_columns(block)), owner)
+            work = self._create(self._rows, len(parts), owner)
             work.mult(1.0, 0.0, self._active(len(coordinates)), _small(np.array(real_columns(coordinates)).T, owner))
             _copy(work, 0, parts, into_bv=False)
         return block
@@ -51,14 +62,16 @@ class BvBasis(Basis):
         width = self.width + block.shape[1]
         if self._bv is None:
             self._bv = self._create(self._rows, width + _SPARE_COLUMNS)
+            self._vector = self._bv.createVec()
         elif width > self._bv.getSizes()[1]:
-            self._bv.resize(width + max(_SPARE_COLUMNS, width // 8), copy=True)
+            self._bv.resize(width + max(_SPARE_COLUMNS, width // 5), copy=True)
         _copy(self._bv, self.width, real_columns(block), into_bv=True)
         self.width = width
 
     def close(self) -> None:
         if self._bv is not None:
             self._bv.destroy()
+            self._vector.destroy()
         self._bv, self.width = None, 0
 
     def triangular_factor(self, block: Array) -> Array:
@@ -69,6 +82,10 @@ class BvBasis(Basis):
             stack.setOrthogonalization(block=modules()[1].BV.OrthogBlockType.TSQR)
             stack.orthogonalize(R)
             return np.triu(R.getDenseArray().real)
+
+    def _entries(self) -> Array:
+        """Those of the work vector. PETSc takes the array back when its last view goes."""
+        return self._vector.getArray().view(float)[: self._rows]
 
     def _active(self, width: int) -> Any:
         self._bv.setActiveColumns(0, width)
@@ -95,6 +112,15 @@ def _copy(bv: Any, first: int, columns: list[Array], into_bv: bool) -> None:
         np.copyto(*((stored, column) if into_bv else (column, stored)))
         del stored  # PETSc takes the array back when its last view goes.
         bv.restoreColumn(index, vector)
+
+
+def _small_vector(result: Any) -> Array:
+    """Some releases of slepc4py give a `Vec`, and others an array."""
+    if isinstance(result, np.ndarray):
+        return result
+    values = np.array(result.getArray(readonly=True))
+    result.destroy()
+    return values
 
 
 def _small(entries: Array, owner: ExitStack) -> Any:

@@ -13,7 +13,7 @@ from ....certificate import Pairs, Record, with_conjugates
 from ....engine import Array, Slices
 from .kind import Evidence, Place, Step, peak
 
-_FINER, _A_FEW_STEPS = 1.0, 1e-2  # x
+_AHEAD = 1e-2  # Of the present error, for an inexact x2. A rougher one is asked for again, and swells the basis.
 _SPARE_SHARE = 0.1  # A second pair with a smaller share of the worst error is not worth a factorisation.
 
 
@@ -25,10 +25,7 @@ class H2Evidence(Evidence):
         if (errors := self._errors) is None:
             return
         error, pair = self._worst(errors)
-        states, self._rtol = (
-            self._states(pair),
-            _FINER * min(max(goal, _A_FEW_STEPS * error) / self.function.scale, 1.0),
-        )
+        states, self._rtol = self._states(pair), min(max(goal, _AHEAD * error) / self.function.scale, _AHEAD)
         # A state that V lacks by more than the relative error explains it, and costs no solve.
         novelties = list(map(novelty, states))
         if max(novelties) * self.function.scale > error:
@@ -90,6 +87,7 @@ class H2Evidence(Evidence):
         run, spaces = self._run, self._solutions.spaces
         # A vector from narrower spaces may be too inexact for a tighter tolerance, and a band may add samples.
         key = (*key, spaces.primal.X.width, spaces.dual.X.width, *[len(run.samples)] * bool(len(run.grid)))
+        roughly = (self._rtol, near) if (near := spaces.nearest_shift) else ()
         return run.remembered(
-            key, lambda: Record((), list(map(np.hstack, spaces.solve_each(problems, self._rtol))))
+            key, lambda: Record((), list(map(np.hstack, run.pencil.solve_each(problems, *roughly))))
         ).blocks
