@@ -1,4 +1,4 @@
-"""Linear models to and from python-control and pyMOR. Neither is imported until a model is handed to it."""
+"""Models to and from python-control and pyMOR. Neither is imported until a model is handed to it."""
 
 import importlib
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 
 from .._errors import InputError, QbmorError
 from ..system import DenseModel
+from .ode import Ode
 
 _SINGULAR_CONDITION = 1e13  # Beyond it, E⁻¹A has about three correct digits.
 
@@ -16,9 +17,29 @@ def to_control(model: DenseModel) -> Any:
     # Rows of different size, as from fields with different units, do not make E singular.
     sizes = np.abs(model.E).max(axis=1, keepdims=True)
     if not sizes.all() or np.linalg.cond(model.E / sizes) > _SINGULAR_CONDITION:
-        raise InputError("the model's E is singular, and python-control has no E; use to_pymor() or save a .mat file")
+        remedy = "use to_control(nonlinear=True) or to_pymor(), or save a .mat file"
+        raise InputError(f"the model's E is singular, and python-control has no E; {remedy}")
     A, B = (np.linalg.solve(model.E / sizes, matrix / sizes) for matrix in (model.A, model.B))
     return control.StateSpace(A, B, model.C.copy(), model.D.copy(), dt=0, remove_useless_states=False)
+
+
+def to_nonlinear_control(ode: Ode) -> Any:
+    middles = {one.name: one.middle for one in ode.ports.parameters}
+    labels = ode.ports.with_distinct_names(lambda name: name.replace(".", "_"))  # A dot parts system and signal.
+
+    def own(params: Any) -> dict[str, Any]:
+        """A connected system is given the parameters of all."""
+        return {name: params.get(name, middle) for name, middle in middles.items()}
+
+    return _imported("control").NonlinearIOSystem(
+        lambda t, x, u, params: ode.rhs(t, x, u, own(params)),
+        lambda t, x, u, params: ode.output(t, x, u, own(params)),
+        params=dict(middles),
+        inputs=[one.name for one in labels.signals],
+        outputs=list(labels.outputs),
+        states=ode.n_states,
+        dt=0,
+    )
 
 
 def to_pymor(model: DenseModel) -> Any:

@@ -1,9 +1,8 @@
 """From what users give as inputs to signals."""
 
-import math
 import numbers
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 from .._errors import InputError
 from ..engine import Comm
 from ..formats import read_signal
+from ..system import Ports
 from ..transient import Signal
 from .load import ports_of
 
@@ -42,23 +42,16 @@ def all_signals(
     u: Any, parameters: Any, model: Any, comm: Comm, flag: str = "--input"
 ) -> tuple[list[Signal], list[str]]:
     """`as_signals` for any model, then a constant for each of its parameters; and warnings on those. Collective."""
-    known = ports.parameters if (ports := ports_of(model)) else ()
-    if not isinstance(parameters := {} if parameters is None else parameters, Mapping):
-        raise InputError(f"parameters must map names to numbers, as in {{'k': 2.5}}, not {parameters!r:.60}")
-    if unknown := [name for name in parameters if name not in [one.name for one in known]]:
-        remedy = f"its parameters are {', '.join(one.name for one in known)}" if known else "it has none"
-        raise InputError(f"the model has no parameter {unknown[0]!r}; {remedy}")
-    signals, warnings = as_signals(u, model.n_inputs - len(known), model.constant_input, comm, flag), []
-    for one in known:
+    ports = ports_of(model) or Ports()
+    values, warnings = ports.values_of(parameters), []
+    signals = as_signals(u, model.n_inputs - len(values), model.constant_input, comm, flag)
+    for one, value in zip(ports.parameters, values, strict=True):
         low, high = one.range or (0.0, 0.0)
-        if not (isinstance(value := parameters.get(one.name), numbers.Real) and math.isfinite(value)):
-            remedy = f"give it by --set {one.name}=NUMBER, or in Python by parameters={{{one.name!r}: NUMBER}}"
-            raise InputError(f"the parameter {one.name} needs a number, from {low:g} to {high:g}; {remedy}")
-        if not low <= float(value) <= high:
+        if not low <= value <= high:
             warnings.append(
                 f"{one.name} = {value:g} is outside the range from {low:g} to {high:g} that the model was made for"
             )
-        signals.append(Signal.constant(float(value) - one.middle))
+        signals.append(Signal.constant(value - one.middle))
     return signals, warnings
 
 

@@ -1,7 +1,10 @@
 """The reduced model that users hold."""
 
 import os
-from dataclasses import dataclass
+import warnings
+from collections.abc import Mapping
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -9,7 +12,10 @@ from .._errors import InputError
 from .._limits import require_span
 from ..engine import Array, Comm, EngineChoice
 from ..formats import (
+    CodeTarget,
+    locked,
     of_reduced_model,
+    output_path,
     read_companion,
     read_ports,
     read_rom,
@@ -18,9 +24,11 @@ from ..formats import (
     write_mat,
     write_rom,
 )
-from ..system import DenseModel, Ports, Report
+from ..report import certificate_summary
+from ..system import DenseModel, Port, Ports, Report
 from ..transient import InputRanges
 from . import ecosystem
+from .ode import ode_of
 from .provenance import Provenance
 
 
@@ -57,11 +65,52 @@ class ReducedModel(DenseModel):
         """
         write = {".npz": self._write_npz, ".mat": self._write_mat}.get(Path(path).suffix.lower())
         if write is None:
-            raise InputError(f"cannot tell the format of {path}; end its name in .npz or .mat")
+            raise InputError(f"cannot tell the format of {path}; end its name in .npz or .mat, or call export for code")
         self._comm.on_root(lambda: write_atomically(Path(path), write))
 
-    def to_control(self) -> Any:
-        """The linear part (E⁻¹A, E⁻¹B, C, D) as a `control.StateSpace`. N, Q and y0 are left out."""
+    def export(self, path: str | os.PathLike[str], format: str | None = None) -> None:
+        """Write the model as code that runs without qbmor, whole or not at all. Collective, as `save` is.
+
+        A `path` that ends in .fmu, or the `format` "fmu", gives an FMU for FMI 2.0 co-simulation. Without a C compiler
+        it holds only sources, and there is a `UserWarning`. The `format` "c" gives a folder of C99.
+        """
+        target = self._comm.on_root(lambda: CodeTarget.of(output_path(path), format))
+        for warning in self._write_code(target):
+            warnings.warn(warning, UserWarning, stacklevel=2)
+
+    @property
+    def n_states(self) -> int:
+        """The length of the x that `rhs` takes: the order, less the algebraic unknowns. The start is x = 0."""
+        return ode_of(self, self._named_ports).n_states
+
+    def rhs(self, t: float, x: Any, u: Any = None, parameters: Mapping[str, float] | None = None) -> Array:
+        """x' at the time `t`, as in `solve_ivp(rom.rhs, (0, T), np.zeros(rom.n_states), args=(u,), jac=rom.jacobian)`.
+
+        `u` is a number or a function of t, or a list with one of these for each input that is not constant; one
+        function may return all. `parameters` maps the name of each parameter to its value.
+        With an invertible E, `x` is the model's own state. Otherwise the algebraic unknowns are eliminated by Newton's
+        method, and the result is NaN where they have no solution. An index above 1 raises `InputError`.
+        """
+        return ode_of(self, self._named_ports).rhs(t, x, u, parameters)
+
+    def jacobian(
+        self, t: float, x: Any, u: Any = None, parameters: Mapping[str, float] | None = None, *, wrt: str = "x"
+    ) -> Array:
+        """The exact derivative of `rhs(t, x, u, parameters)`; `wrt` says by what: "x", "u" or "parameters"."""
+        return ode_of(self, self._named_ports).jacobian(t, x, u, parameters, wrt)
+
+    def output(self, t: float, x: Any, u: Any = None, parameters: Mapping[str, float] | None = None) -> Array:
+        """y for the `t`, `x`, `u` and `parameters` of `rhs`."""
+        return ode_of(self, self._named_ports).output(t, x, u, parameters)
+
+    def to_control(self, nonlinear: bool = False) -> Any:
+        """The linear part (E⁻¹A, E⁻¹B, C, D) as a `control.StateSpace`. N, Q and y0 are left out.
+
+        With `nonlinear`, the whole model as a `control.NonlinearIOSystem` with the state of `rhs`. Its signals keep
+        their names, and its `params` are the parameters, at first the middles of their ranges.
+        """
+        if nonlinear:
+            return ecosystem.to_nonlinear_control(ode_of(self, self._named_ports))
         return ecosystem.to_control(self)
 
     def to_pymor(self) -> Any:
@@ -83,6 +132,26 @@ class ReducedModel(DenseModel):
             return InputRanges.checked(made.ranges, count, require_span(made.t_end), made.bandwidth, held)
         except InputError:
             raise InputError("the ranges in the model's report do not fit it; reduce the model again") from None
+
+    def _named_ports(self) -> Ports:
+        """A name for every input and output, and the ranges of the training in place of the equations' defaults."""
+        signals = tuple(Port(f"u{a + 1}") for a in range(self.n_inputs - self.constant_input))
+        ports = self._ports or Ports(signals, (), tuple(f"y{c + 1}" for c in range(self.n_outputs)))
+        if (len(ports.inputs), len(ports.outputs)) != (len(signals), self.n_outputs):
+            raise InputError("the model's names do not fit its inputs and outputs; choose channels with qb.load")
+        if self._own_report() is None or (made := self._ranges()) is None:
+            return ports
+        names = (one.name for one in ports.signals)
+        return replace(ports, signals=tuple(map(Port, names, made.ranges)), t_end=made.t_end)
+
+    def _write_code(self, target: CodeTarget) -> tuple[str, ...]:
+        """Gives the warnings. Collective."""
+
+        def write() -> tuple[str, ...]:
+            return target.write(self, self._named_ports(), certificate_summary(self._own_report()))
+
+        with locked(target.path, self._comm) if target.format == "c" else nullcontext():
+            return self._comm.on_root(write)
 
     def _write_npz(self, stream: BinaryIO) -> None:
         report = self._own_report()

@@ -1,6 +1,7 @@
-"""`qbmor export`: write a model in another format."""
+"""`qbmor export`: write a model in another format, or a reduced one as code."""
 
 import argparse
+import sys
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
@@ -8,16 +9,20 @@ from functools import partial
 from .._errors import InputError
 from ..api import ReducedModel
 from ..engine import runtime, world
-from ..formats import FORMATS, Target, locked, named_matrices, output_path, write_atomically
+from ..formats import CODE_FORMATS, FORMATS, CodeTarget, Target, locked, named_matrices, output_path, write_atomically
 from .model_flags import add_model_arguments, model_from, say
 
-EXAMPLE = "qbmor export burgers --set n=200 --out burgers.mat"
+EXAMPLE = "qbmor export burgers --set n=200 --out burgers.mat\n  qbmor export out/rc --out rc.fmu"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--out", required=True, metavar="PATH", help="a .mat or .npz file, or a folder")
-    add("--format", choices=FORMATS, help="mtx and petsc write a folder; the default follows PATH's ending")
+    add("--out", required=True, metavar="PATH", help="a .mat, .npz or .fmu file, or a folder")
+    add(
+        "--format",
+        choices=(*FORMATS, *CODE_FORMATS),
+        help="mtx, petsc and c write a folder; c and fmu take a reduced model; the default follows PATH's ending",
+    )
     add(
         "--scalars", choices=("real", "complex"), help="petsc: those of the PETSc that will load it (default: this one)"
     )
@@ -26,12 +31,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    if CodeTarget.is_meant(args.out, args.format):
+        return _export_code(args)
     comm = world()
     target = comm.on_root(lambda: Target.of(output_path(args.out), args.format))
     if target.format == "petsc":
         target = _for_petsc(target, args.scalars, args.index_bits)
-    elif args.scalars or args.index_bits:
-        raise InputError("--scalars and --index-bits describe PETSc's files; drop them, or give --format petsc")
+    else:
+        _refuse_petsc_flags(args)
     model = model_from(args)
     if not isinstance(model, ReducedModel):
         write = partial(target.write, named_matrices.of_full_model(model._operators))
@@ -44,6 +51,27 @@ def run(args: argparse.Namespace) -> int:
     build = f"{'complex' if target.complex_scalars else 'real'} scalars and {target.index_bits}-bit indices"
     say(f"wrote {target.path}" + (f", for a PETSc with {build}" if target.format == "petsc" else ""))
     return 0
+
+
+def _export_code(args: argparse.Namespace) -> int:
+    comm = world()
+    target = comm.on_root(lambda: CodeTarget.of(output_path(args.out), args.format))
+    _refuse_petsc_flags(args)
+    if not isinstance(model := model_from(args), ReducedModel):
+        raise InputError(
+            f"only a reduced model becomes code, and {args.model} is read as a full one; "
+            "give the rom.npz of `qbmor reduce`, without --steady-state and --fields"
+        )
+    warnings = model._write_code(target)
+    for warning in warnings if comm.rank == 0 else ():
+        print(f"qbmor: warning: {warning}", file=sys.stderr, flush=True)
+    say(f"wrote {target}")
+    return 0
+
+
+def _refuse_petsc_flags(args: argparse.Namespace) -> None:
+    if args.scalars or args.index_bits:
+        raise InputError("--scalars and --index-bits describe PETSc's files; drop them, or give --format petsc")
 
 
 def _for_petsc(target: Target, scalars: str | None, index_bits: int | None) -> Target:

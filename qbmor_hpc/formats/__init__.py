@@ -1,6 +1,7 @@
 """Reading and writing files."""
 
 from .atomic import output_path, require_writable_folder, write_atomically, write_together
+from .codegen import CODE_FORMATS, CodeTarget
 from .containers import write_mat
 from .lock import locked
 from .models import FILE_SETTINGS, FORMATS, LIST_SETTINGS, Target, named_matrices, of_reduced_model, read_model

@@ -2,4 +2,4 @@
 
 from .page import error_table, render_page
 from .progress import ProgressPrinter
-from .summary import summary
+from .summary import certificate_summary, summary

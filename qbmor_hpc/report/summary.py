@@ -10,7 +10,7 @@ _MOST_ROWS = 24  # One screen.
 
 def summary(report: Report) -> str:
     lines = [
-        f"{report.model}: {report.n:,} unknowns -> order {report.order} ({report.method}, {report.projection})",
+        _heading(report),
         f"samples: {report.sampling}",
         *_history(report),
         *_candidates(report),
@@ -25,12 +25,36 @@ def summary(report: Report) -> str:
         + ", ".join(f"{count} {kind}" for kind, count in report.counts.items()),
         f"result: {report.stop_reason}",
     ]
-    if not (report.linear or report.probed or report.transient):
+    if _is_for_small_signals(report):
         lines.append(
             "not checked: the transient, which H1 and H2 do not control; to get a model that follows every input from "
             "LOW to HIGH up to the time T, add `--input-range LOW HIGH --t-end T`"
         )
     return "\n".join([*lines, *(f"warning: {warning}" for warning in report.warnings)])
+
+
+def certificate_summary(report: Report | None) -> list[str]:
+    """What an exported model says of itself."""
+    if report is None:
+        return ["no certificate: the model has no report, or its matrices were changed"]
+    return [
+        _heading(report),
+        *_bounds(report),
+        *_between(report),
+        *_transient(report),
+        *["not checked: the transient, which H1 and H2 do not control"] * _is_for_small_signals(report),
+        f"poles: {_poles(report)}",
+        f"result: {report.stop_reason}",
+        *(f"warning: {warning}" for warning in report.warnings),
+    ]
+
+
+def _heading(report: Report) -> str:
+    return f"{report.model}: {report.n:,} unknowns -> order {report.order} ({report.method}, {report.projection})"
+
+
+def _is_for_small_signals(report: Report) -> bool:
+    return not (report.linear or report.probed or report.transient)
 
 
 def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:

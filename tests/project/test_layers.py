@@ -19,7 +19,7 @@ ORDER = {
     ("certificate",): "units samples spaces band",
     ("methods",): "certified training",
     ("methods", "certified"): "evidence",
-    ("formats",): "containers tables models results",
+    ("formats",): "containers tables models results codegen",
     ("models",): "builtin mesh",
 }
 

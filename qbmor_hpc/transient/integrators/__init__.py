@@ -7,5 +7,5 @@ from .gauge import Gauge
 from .lsoda import Lsoda
 from .march import March
 from .radau import Radau
-from .rosenbrock import integrate_together
+from .rosenbrock import RODASP, integrate_together
 from .sparse_problem import QuadraticProblem, WrittenProblem

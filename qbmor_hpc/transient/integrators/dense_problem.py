@@ -4,7 +4,7 @@ import numpy as np
 import scipy.linalg as la
 
 from ...engine import Array, Comm
-from ...system import DenseModel, is_linear
+from ...system import DenseModel, is_linear, reciprocal
 from .blocks import blocks_of
 from .problem import Solve
 
@@ -16,9 +16,9 @@ class DenseProblem:
 
     def __init__(self, model: DenseModel) -> None:
         self.comm, r = Comm(), model.order
-        rows = np.diag(_reciprocal(np.abs(model.E).sum(axis=1)))
+        rows = np.diag(reciprocal(np.abs(model.E).sum(axis=1)))
         E = rows @ model.E
-        values = la.svdvals(E * _reciprocal(np.abs(E).sum(axis=0)))
+        values = la.svdvals(E * reciprocal(np.abs(E).sum(axis=0)))
         self.singular = not values[0] < _FOLDABLE * values[-1]
         left = rows if self.singular else np.linalg.solve(E, rows)
         self.E = E if self.singular else np.eye(r)
@@ -74,11 +74,7 @@ class DenseProblem:
 
     def factor(self, s: complex) -> Solve | None:
         matrix = s * self.E - self._J
-        rows = _reciprocal(np.abs(matrix).sum(axis=1))
+        rows = reciprocal(np.abs(matrix).sum(axis=1))
         decompose, substitute = la.get_lapack_funcs(("getrf", "getrs"), (matrix,))
         lu, pivots, zero_pivot = decompose(rows[:, None] * matrix)
         return None if zero_pivot else lambda vector: substitute(lu, pivots, rows * vector)[0]
-
-
-def _reciprocal(sums: Array) -> Array:
-    return 1 / np.where(sums > 0, sums, 1)

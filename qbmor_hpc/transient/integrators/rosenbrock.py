@@ -29,6 +29,7 @@ _C = (
 )
 _STAGES = [np.array(rows).reshape(2, -1) for rows in zip(_A, _C, strict=True)]
 _NODES, _SLOPES = np.array([0.0, 0.75, 0.21, 0.63, 1.0, 1.0]), (0.25, -0.5, -0.023504, -0.0362, 0.0, 0.0)
+RODASP = _GAMMA, _A, _C, _NODES, _SLOPES  # For the generated C, which takes the same steps.
 _POWERS = np.arange(5)
 
 _STATE_SLACK = 10.0  # Most of a step's error is in fast modes that no output sees, and that the next step damps.
