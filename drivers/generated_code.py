@@ -22,7 +22,7 @@ import numpy as np
 import qbmor_hpc as qb
 
 STEPS = 400
-TOLERANCES = np.logspace(-3, -12, 19)
+TOLERANCES = np.logspace(-3, -12, 37)
 CALLER = """
 #include <math.h>
 #include "rom.h"

@@ -13,7 +13,7 @@ from ...transient import RODASP
 from .spelling import c_array, c_comment, c_string, identifier, port_name
 from .terms import Terms
 
-RTOL = 1e-7  # Of an inner step. The built-in models' responses then come within 1e-5 of their peaks.
+RTOL = 1e-6  # Of an inner step. The built-in models' responses then come within 1e-5 of their peaks.
 _MAX_STEPS = 1_000_000  # In one call: far above what a bounded solution takes, and seconds for a small model.
 _EXAMPLE_INPUT = 1e-2  # Without a range, a model is known to hold for small signals only.
 _AT_REST = 1e-8  # Of the fastest pole: rounding moves a double pole at 0 by √ε.
