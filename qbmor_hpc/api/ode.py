@@ -14,6 +14,7 @@ from ..transient import DenseProblem
 
 _ITERATIONS = 60  # Newton's method starts from 0, which may be far off.
 _CONVERGED = 1e-9  # What is left after an update this small is its square, and so rounding.
+_STALLED = 1e-6  # Rounding may keep the updates of ill-conditioned equations this large.
 
 
 class Ode:
@@ -68,9 +69,10 @@ class Ode:
             for _ in range(_ITERATIONS):
                 J, f = self._problem.jacobian(unknowns, stored), self._problem.value(unknowns, stored)
                 unknowns[d:] -= (update := _solution(J[d:, d:], f[d:]))
-                if not np.abs(update).max() > _CONVERGED * np.abs(unknowns).max():  # NaN ends it too.
-                    return unknowns
-        return np.full(len(unknowns), np.nan)
+                change, size = np.abs(update).max(), np.abs(unknowns).max()
+                if not change > _CONVERGED * size:  # NaN ends it too.
+                    break
+        return unknowns if change <= _STALLED * size else np.full(len(unknowns), np.nan)
 
 
 _KNOWN: WeakKeyDictionary[DenseModel, tuple[list[bytes], Ode]] = WeakKeyDictionary()

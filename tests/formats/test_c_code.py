@@ -58,6 +58,12 @@ def test_algebraic_unknowns_start_consistent_and_jump_with_the_input(tmp_path):
     assert model.head.t == 1 and (model.y == before).all()
 
 
+def test_a_jump_inside_a_step_is_found(tmp_path):
+    model = Compiled(unreduced("unknown p; 0 = p + p^3 - u; x' = p; y1 = x; y2 = p"), tmp_path)
+    y = model.response(lambda t: [10 if t < 0.3 else -30 if t < 2 else 2], [0, 1, 2, 3])
+    assert y == pytest.approx(np.array([[0, 2], [-1.5, -3], [-4.5, 1], [-3.5, 1]]), rel=1e-5)
+
+
 def test_a_failed_step_says_why_and_changes_nothing(tmp_path):
     model = Compiled(dense(0, 1, 1, Q=np.ones((1, 1))), tmp_path)  # x = tan t for u = 1.
     assert model.step(1, [1]) == c.BAD_ARGUMENT

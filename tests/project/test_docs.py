@@ -4,13 +4,15 @@ import re
 import shutil
 
 import pytest
-from support import ROOT, python
+from support import LONG, ROOT, python
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- needs: (\S+) -->\n)?```python\n(.*?)```", re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/python.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/python.md", pytest.param("docs/export.md", marks=LONG)]
+)
 def test_the_code_runs(page, tmp_path):
     blocks = [code for needs, code in BLOCK.findall((ROOT / page).read_text()) if not needs]
     assert blocks

@@ -39,7 +39,7 @@ class Terms:
         if linear and count_states(model) > _MANY_STATES:
             model = _hessenberg(model)
         one = r + m - model.constant_input
-        parts = [(np.arange(r + m), one, np.hstack([model.A, model.B]).T)]
+        parts: list[tuple[Array, Array | int, Array]] = [(np.arange(r + m), one, np.hstack([model.A, model.B]).T)]
         if not linear:
             Q, (j, k) = model.Q.reshape(r, r, r), np.triu_indices(r)
             parts += [(np.arange(r), r + a, N.T) for a, N in enumerate(model.N) if N.any()]
