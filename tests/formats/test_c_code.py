@@ -67,7 +67,7 @@ def test_a_jump_inside_a_step_is_found(tmp_path):
 def test_a_failed_step_says_why_and_changes_nothing(tmp_path):
     model = Compiled(dense(0, 1, 1, Q=np.ones((1, 1))), tmp_path)  # x = tan t for u = 1.
     assert model.step(1, [1]) == c.BAD_ARGUMENT
-    assert model.init(None, None) == model.step(1, [1]) == 0
+    assert model.init(None, None) == model.step(1e-60, [1]) == model.step(1, [1]) == 0
     assert [model.step(dt, [1]) for dt in (0.6, 3, 1e6)] == [c.BLOW_UP] * 3
     assert [model.step(0.1, [u]) for u in (np.nan, np.inf, 1e200)] == [c.BAD_VALUE] * 3
     assert [model.step(dt, [1]) for dt in (-1, np.nan, np.inf)] + [model.step(1, None)] == [c.BAD_ARGUMENT] * 4

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-_LONGEST_IDENTIFIER = 48  # With its suffixes, within the 63 characters that C99 tells apart.
+_LONGEST_IDENTIFIER = 48  # With a function's suffix, within the 63 characters that C99 tells apart.
 _LONGEST_NAME = 500  # In UTF-8, within the 4,095 bytes that C99 allows a string.
 _WIDTH = 116
 _NUMBERS_A_LINE = 4
