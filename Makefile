@@ -37,11 +37,11 @@ lint: ## check style, format and types
 
 bench: ## compare with pyMOR
 	@bash scripts/setup.sh test
-	$(BIN)/python drivers/peers.py
+	PATH="$$PWD/$(BIN):$$PATH" $(BIN)/python drivers/peers.py
 
 dist: ## build a wheel and a source archive in dist/
 	@bash scripts/setup.sh dev
 	$(BIN)/python -m build
 
-clean: ## remove .venv, builds and caches, but not out/
-	rm -rf .venv build dist *.egg-info .mypy_cache .ruff_cache .pytest_cache .hypothesis
+clean: ## remove .venv, .conda, builds and caches, but not out/
+	rm -rf .venv .conda build dist *.egg-info .mypy_cache .ruff_cache .pytest_cache .hypothesis

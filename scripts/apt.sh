@@ -12,6 +12,14 @@ has_apt() { command -v apt-get >/dev/null && command -v dpkg-query >/dev/null; }
 
 is_installed() { [[ $(dpkg-query --show --showformat='${db:Status-Status}' "$1" 2>/dev/null) == installed* ]]; }
 
+# Whether these packages are all there, or this user may install them. sudo may ask for the password.
+can_have() {
+    local package
+    for package; do
+        is_installed "$package" || ((EUID == 0)) || sudo -n true 2>/dev/null || sudo -v 2>/dev/null || return 1
+    done
+}
+
 # Fails, and names the command for an administrator, if a missing package cannot be installed.
 install_missing() {
     local package missing=() apt=(env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=300)

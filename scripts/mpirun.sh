@@ -11,4 +11,5 @@ if ((EUID == 0)); then
 fi
 # Variables for Open MPI 4 and 5, since another MPI would refuse the flag --oversubscribe.
 export OMPI_MCA_rmaps_base_oversubscribe=1 PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe
+PATH=$PWD/.venv/bin:$PATH  # It holds the mpirun of a PETSc from conda-forge.
 exec mpirun -n "$ranks" "$@"

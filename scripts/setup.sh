@@ -1,18 +1,20 @@
 #!/usr/bin/env bash
 # Builds .venv with the project and the extras named, as in `scripts/setup.sh mesh,test`.
 #
-#   PETSC    auto: a petsc4py that is already there, or else Debian's complex build
-#            complex, real, 64-complex, 64-real: that Debian build
+#   PETSC    auto: a petsc4py that is already there, or else Debian's real build, or else conda-forge's
+#            real, complex, 64-real, 64-complex: that Debian build
+#            conda: conda-forge's real build with its own Python and MPI, in .conda
 #            none: no PETSc, which leaves the one-process SciPy engine
 #   PYTHON   the interpreter for a new .venv; by default one that fits the bindings
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 source scripts/apt.sh
+source scripts/conda.sh
 
 extras=${1:-mesh}
 build=${PETSC:-auto}
 python=${PYTHON:-}
-debian_builds=(complex real 64-complex 64-real)
+debian_builds=(real complex 64-real 64-complex)  # The real one first, since it has hypre.
 folders=""       # Those that hold the bindings, one a line.
 requirements=()  # What pip must add or hold to for the bindings' sake.
 
@@ -43,7 +45,7 @@ use_own_petsc() {
     done
     python=$candidate
     slepc=$(folder_of "$python" slepc4py) ||
-        die "$petsc has petsc4py, but there is no slepc4py; load or build the one that matches it, or set PETSC=complex for Debian's"
+        die "$petsc has petsc4py, but there is no slepc4py; load or build the one that matches it, or set PETSC=real for Debian's"
     say "using the petsc4py in $petsc"
     folders=$petsc$'\n'$slepc
     if mpi=$(folder_of "$python" mpi4py); then
@@ -59,7 +61,7 @@ installed_debian_build() {
     local name
     for name in "${debian_builds[@]}"; do
         is_installed "python3-petsc4py-$name" && break
-        name=complex
+        name=${debian_builds[0]}
     done
     echo "$name"
 }
@@ -67,7 +69,8 @@ installed_debian_build() {
 use_debian_petsc() {
     local bindings=("python3-petsc4py-$build" "python3-slepc4py-$build") packages
     has_apt || die "PETSC=$build names a Debian package, and there is no apt-get; leave PETSC out"
-    install_missing "${bindings[@]}" openmpi-bin || die "PETSc is missing; to go on in one process, set PETSC=none"
+    install_missing "${bindings[@]}" openmpi-bin ||
+        die "PETSc is missing; without root, set PETSC=conda, or PETSC=none to go on in one process"
     if [[ $(readlink -f /etc/alternatives/libblas.so.3-*) == */blas/* ]]; then
         install_missing libopenblas0-pthread || say "going on with the reference BLAS, on which MUMPS is slow"
     fi
@@ -81,22 +84,46 @@ use_debian_petsc() {
     hold_numpy_like /usr/bin/python3
 }
 
+use_conda_petsc() {
+    [[ -z $python ]] || die "PETSC=conda brings its own Python; leave PYTHON out"
+    make_conda_environment
+    python=$conda_prefix/bin/python
+    use_own_petsc || die "there is no petsc4py in .conda; run make clean, and try again"
+}
+
+# A conda tool takes apt's place only where apt cannot deliver, and no other Python is asked for.
+automatic_build() {
+    local name
+    has_apt && name=$(installed_debian_build)
+    if [[ -z $python ]] && conda_tool >/dev/null &&
+        ! { has_apt && can_have "python3-petsc4py-$name" "python3-slepc4py-$name" openmpi-bin python3-venv; }; then
+        name=conda
+    fi
+    echo "${name:-none}"
+}
+
 choose_petsc() {
     if [[ $build == auto ]]; then
         use_own_petsc && return
-        if has_apt; then build=$(installed_debian_build); else build=none; fi
+        build=$(automatic_build)
     fi
     if [[ $build == none ]]; then
         say "without PETSc, qbmor runs in one process on SciPy; docs/install.md says how to add it"
         python=${python:-python3}
+    elif [[ $build == conda ]]; then
+        use_conda_petsc
     elif [[ " ${debian_builds[*]} " == *" $build "* ]]; then
         use_debian_petsc
     else
-        die "there is no PETSC=$build; choose auto, none, or one of ${debian_builds[*]}"
+        die "there is no PETSC=$build; choose auto, conda, none, or one of ${debian_builds[*]}"
     fi
 }
 
-abi_of() { "$1" -c 'import sysconfig; print(sysconfig.get_config_var("SOABI"))' 2>/dev/null; }
+# Interpreters of one kind can share a .venv. That of .conda loads other libraries than the system's, whatever its version.
+kind_of() {
+    "$1" -c 'import sysconfig; print(sysconfig.get_config_var("SOABI"))' 2>/dev/null
+    if in_conda_environment "$1"; then echo conda; fi
+}
 
 # pip's first line names the interpreter by its full path, so this also fails for a .venv that was moved or copied.
 venv_works() { [[ $(.venv/bin/pip --version 2>/dev/null) == *" from $(pwd -P)/.venv/"* ]]; }
@@ -104,7 +131,7 @@ venv_works() { [[ $(.venv/bin/pip --version 2>/dev/null) == *" from $(pwd -P)/.v
 make_venv() {
     "$python" -c 'import sys; raise SystemExit(sys.version_info < (3, 10))' ||
         die "$python is no Python 3.10 or later that you can run; name one with PYTHON=…"
-    if ! venv_works || [[ $(abi_of .venv/bin/python) != "$(abi_of "$python")" ]]; then
+    if ! venv_works || [[ $(kind_of .venv/bin/python) != "$(kind_of "$python")" ]]; then
         if ! "$python" -c 'import ensurepip' 2>/dev/null; then
             install_missing python3-venv || die "$python cannot make a virtual environment"
         fi
@@ -114,6 +141,8 @@ make_venv() {
     local site
     site=$(.venv/bin/python -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
     printf '%s\n' "$folders" >"$site/qbmor-petsc.pth"
+    # The system's mpirun, if there is one, belongs to another MPI.
+    if in_conda_environment "$python"; then ln -sf "$conda_prefix"/bin/mpi{run,exec} .venv/bin/; fi
 }
 
 # One line for each set-up that .venv has been through with its present bindings.

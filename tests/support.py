@@ -14,10 +14,13 @@ REFERENCE = ROOT / "tests" / "reference"
 HAS_PETSC = importlib.util.find_spec("petsc4py") is not None
 # Taken before any test starts MPI in this process: its variables would confuse a later mpirun.
 ENVIRONMENT = dict(os.environ)
+# A PETSc from conda-forge has its own mpirun, beside the interpreter.
+ENVIRONMENT["PATH"] = os.pathsep.join([str(Path(sys.executable).parent), *os.get_exec_path()])
 if os.geteuid() == 0:
     ENVIRONMENT.update(OMPI_ALLOW_RUN_AS_ROOT="1", OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1")
 ENVIRONMENT.update(OMPI_MCA_rmaps_base_oversubscribe="1", PRTE_MCA_rmaps_default_mapping_policy=":oversubscribe")
-ENVIRONMENT.update(OMPI_MCA_hwloc_base_binding_policy="none", OMPI_MCA_mpi_yield_when_idle="1")
+ENVIRONMENT.update(OMPI_MCA_hwloc_base_binding_policy="none", PRTE_MCA_hwloc_default_binding_policy="none")
+ENVIRONMENT.update(OMPI_MCA_mpi_yield_when_idle="1")
 # One machine needs no search for a network, and a lone rank no daemon. Each takes longer than most runs here.
 ENVIRONMENT.update(OMPI_MCA_pml="ob1", OMPI_MCA_ess_singleton_isolated="1")
 SEEING_TESTS = {"PYTHONPATH": os.pathsep.join([str(ROOT / "tests"), os.environ.get("PYTHONPATH", ".")])}
@@ -33,7 +36,7 @@ def rounding(terms, condition=1.0):
 
 
 def command(*arguments, ranks=1):
-    if ranks > 1 and not (HAS_PETSC and shutil.which("mpirun")):
+    if ranks > 1 and not (HAS_PETSC and shutil.which("mpirun", path=ENVIRONMENT["PATH"])):
         pytest.skip("several ranks need PETSc and mpirun")
     return [*(["mpirun", "-n", str(ranks)] if ranks > 1 else []), sys.executable, *map(str, arguments)]
 

@@ -20,7 +20,11 @@ def set_up(folder, **variables):
 
 @pytest.mark.parametrize(
     "variables, message",
-    [({"PETSC": "quad"}, "there is no PETSC=quad"), ({"PETSC": "none", "PYTHON": "/no/python"}, "PYTHON=")],
+    [
+        ({"PETSC": "quad"}, "there is no PETSC=quad"),
+        ({"PETSC": "none", "PYTHON": "/no/python"}, "PYTHON="),
+        ({"PETSC": "conda", "PYTHON": sys.executable}, "leave PYTHON out"),
+    ],
 )
 def test_a_wrong_choice_is_refused_before_anything_is_built(tmp_path, variables, message):
     done = set_up(tmp_path / "my clone", **variables)
@@ -36,6 +40,39 @@ def test_a_petsc4py_without_its_slepc4py_is_not_replaced(tmp_path):
     done = set_up(tmp_path / "clone", PYTHON=str(tmp_path / "site/bin/python"), PYTHONPATH=str(tmp_path / "modules"))
     assert done.returncode == 1 and "there is no slepc4py" in done.stderr
     assert "apt-get" not in done.stdout
+
+
+def machine_with(folder, **programs):
+    """Variables for a machine that has the script's basic tools, these programs as shell scripts, and no Python."""
+    folder.mkdir()
+    for name in ("bash", "cat", "cksum", "dirname", "env", "rm"):
+        (folder / name).symlink_to(shutil.which(name))
+    for name, script in programs.items():
+        (path := folder / name.replace("_", "-")).write_text(f"#!/bin/sh\n{script}\n")
+        path.chmod(0o755)
+    return {"PATH": str(folder), "MAMBA_EXE": "", "CONDA_EXE": ""}
+
+
+ECHO = 'echo "called with $*" >&2; exit 1'
+
+
+@pytest.mark.parametrize("tool", ["micromamba", "mamba", "conda"])
+def test_without_apt_a_conda_tool_is_asked_for_conda_forge_alone(tmp_path, tool):
+    done = set_up(tmp_path / "clone", **machine_with(tmp_path / "bin", **{tool: ECHO}))
+    assert f"--prefix {tmp_path.resolve()}/clone/.conda --override-channels --channel conda-forge " in done.stderr
+    assert done.returncode == 1 and f"{tool} could not make .conda" in done.stderr
+
+
+def test_apt_comes_before_conda_and_is_asked_for_the_real_build(tmp_path):
+    programs = {"apt_get": ECHO, "dpkg_query": "exit 1", "sudo": '[ "$1" = -n ] || exec "$@"', "conda": ECHO}
+    done = set_up(tmp_path / "clone", **machine_with(tmp_path / "bin", **programs))
+    assert "install --yes --no-install-recommends python3-petsc4py-real" in done.stderr
+    assert "conda-forge" not in done.stderr
+
+
+def test_conda_without_a_tool_is_refused(tmp_path):
+    done = set_up(tmp_path / "clone", PETSC="conda", **machine_with(tmp_path / "bin"))
+    assert done.returncode == 1 and "needs micromamba, mamba or conda" in done.stderr
 
 
 def test_the_citation_names_this_version():
