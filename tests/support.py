@@ -67,3 +67,8 @@ def refusal(*arguments, status=2, **options):
     messages = [line for line in errors.splitlines() if line.startswith("qbmor: error:")]
     assert len(messages) == 1, errors
     return messages[0]
+
+
+def seeing(*folders):
+    """Variables for a process that imports the modules in these folders of tests/."""
+    return {"PYTHONPATH": os.pathsep.join([*(str(ROOT / "tests" / name) for name in folders), *SEEING_TESTS.values()])}

@@ -1,4 +1,7 @@
-"""A communicator that also stands for a single process without MPI. Every method is collective."""
+"""A communicator that also stands for a single process without MPI. Every method is collective.
+
+A message may have any length.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -7,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..._errors import QbmorError
+from . import messages
 
 T = TypeVar("T")
 # Objects that a rank failing alone must neither destroy nor leave to the garbage collector.
@@ -22,10 +26,10 @@ class Comm:
         self.size: int = 1 if mpi is None else mpi.Get_size()
 
     def allgather(self, value: T) -> list[T]:
-        return [value] if self.size == 1 else self.mpi.allgather(value)
+        return [value] if self.size == 1 else messages.allgather(self.mpi, value)
 
     def broadcast(self, value: T, root: int = 0) -> T:
-        return value if self.size == 1 else self.mpi.bcast(value, root)
+        return value if self.size == 1 else messages.broadcast(self.mpi, value, root)
 
     def sum(self, values: Any) -> Any:
         """The entrywise sum over the ranks."""
@@ -88,17 +92,7 @@ class Comm:
 
     def exchange(self, parts: Sequence[np.ndarray]) -> np.ndarray:
         """Send the vector `parts[r]` to rank r, and return what arrives, in rank order. For loading a model alone."""
-        sent, received = np.array([len(part) for part in parts], dtype=np.int64), np.empty(self.size, dtype=np.int64)
-        self.mpi.Alltoall(sent, received)
-        incoming = np.empty(received.sum(), dtype=parts[0].dtype)
-        self.mpi.Alltoallv([np.concatenate(parts), sent], [incoming, received])
-        return incoming
+        return messages.exchange(self.mpi, parts)
 
     def _reduce(self, values: Any, operation: str) -> Any:
-        if self.size == 1:
-            return values
-        from mpi4py import MPI
-
-        result = np.array(values, order="C")
-        self.mpi.Allreduce(MPI.IN_PLACE, result, getattr(MPI, operation))
-        return result[()]
+        return values if self.size == 1 else messages.reduce(self.mpi, values, operation)
