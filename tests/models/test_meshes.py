@@ -72,7 +72,8 @@ def test_quadrilaterals_are_split(tmp_path):
 @pytest.mark.parametrize("name", ["plate.msh", "cube.msh"])
 def test_modes_land_on_their_nodes(tmp_path, name):
     fom = operators(name, refine=1)
-    fom.mesh.write_modes(tmp_path / "modes.vtu", 1 + fom.mesh.points[fom.mesh.nodes, :2])
+    with (tmp_path / "modes.vtu").open("wb") as stream:
+        fom.mesh.write_modes(stream, 1 + fom.mesh.points[fom.mesh.nodes, :2].T, 2)
     written = meshio.vtu.read(tmp_path / "modes.vtu")
     free = written.point_data["mode_2"] != 0
     assert free.sum() == fom.n

@@ -1,17 +1,17 @@
 """MATLAB's -v7.3 files, which are HDF5 with every array transposed."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..._errors import InputError
 from ..._limits import MAX_CHANNELS, require_memory
 from ...engine import Array
 from ..reading import reading
+from .pieces import Sparse, in_pieces, placed
 from .variable import Other, Variable, expand_pointers, sparse_matrix
 
 _NUMERIC = {"", "double", "single", "logical", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
@@ -30,21 +30,37 @@ def write_mat73(stream: BinaryIO, matrices: Mapping[str, Any]) -> None:
     import h5py
 
     with h5py.File(stream, "w", userblock_size=512) as file:
-        for name, matrix in matrices.items():
-            if sp.issparse(matrix):
-                node, columns = file.create_group(name), matrix.tocsc()
+        for name, given in matrices.items():
+            if isinstance(matrix := in_pieces(given, by_columns=True), Sparse):
+                node = file.create_group(name)
                 node.attrs["MATLAB_sparse"] = np.uint64(matrix.shape[0])
-                node.create_dataset("jc", data=columns.indptr, dtype="u8", compression="gzip", compression_opts=1)
-                if columns.nnz:
-                    node["ir"], node["data"] = columns.indices.astype("u8"), columns.data
-            elif matrix.size == 0:
+                pointers = node.create_dataset(
+                    "jc", (matrix.shape[1] + 1,), "u8", compression="gzip", compression_opts=1
+                )
+                _fill(pointers, matrix.pointers())
+                if matrix.count:
+                    _fill(node.create_dataset("ir", (matrix.count,), "u8"), matrix.places())
+                    _fill(node.create_dataset("data", (matrix.count,), "f8"), matrix.values())
+            elif matrix.count == 0:
                 node = file.create_dataset(name, data=np.array(matrix.shape, dtype="u8"))
                 node.attrs["MATLAB_empty"] = np.uint8(1)
             else:
-                node = file.create_dataset(name, data=matrix.T)
+                _fill(node := file.create_dataset(name, matrix.shape[::-1], "f8"), matrix.values())
             node.attrs["MATLAB_class"] = np.bytes_("double")
     stream.seek(0)
     stream.write(_HEADER)
+
+
+def _fill(dataset: Any, pieces: Iterable[Array]) -> None:
+    """A vector, or a matrix along its rows. A piece is the end of one row, whole rows, and the start of another."""
+    width = dataset.shape[-1]
+    for first, piece in placed(pieces):
+        while len(piece):
+            row, column = divmod(first, width)
+            rows, count = 1 if column else max(len(piece) // width, 1), min(len(piece), width - column)
+            block = (slice(row, row + rows), slice(column, column + count))[-dataset.ndim :]
+            dataset[block] = piece[: rows * count].reshape((rows, count)[-dataset.ndim :])
+            first, piece = first + rows * count, piece[rows * count :]
 
 
 def _members(path: Path, group: Any) -> dict[str, Variable]:

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import scipy.sparse as sp
-
 from ..._errors import InputError
 from ..reading import reading
 from .mat5 import HEADER_BYTES, mat5_variables
+from .mat5_writer import write_mat5
 from .mat73 import mat73_variables, write_mat73
+from .pieces import Dense, Sparse, in_pieces
 from .variable import Variable
 
 _LEVEL_5_BYTES = 2**31 - 2**10  # MATLAB's limit for one variable.
@@ -39,13 +39,9 @@ def mat_variables(path: Path) -> dict[str, Variable]:
 
 def write_mat(stream: BinaryIO, matrices: Mapping[str, Any]) -> None:
     """As -v7, which Octave and SciPy read too, unless a matrix is too large for that."""
-    if max(map(_bytes, matrices.values())) > _LEVEL_5_BYTES:
-        write_mat73(stream, matrices)
-        return
-    from scipy.io import savemat
-
-    savemat(stream, matrices, do_compression=True)
+    matrices = {name: in_pieces(matrix, by_columns=True) for name, matrix in matrices.items()}
+    (write_mat73 if max(map(_bytes, matrices.values())) > _LEVEL_5_BYTES else write_mat5)(stream, matrices)
 
 
-def _bytes(matrix: Any) -> int:
-    return 12 * matrix.nnz + 4 * matrix.shape[1] if sp.issparse(matrix) else matrix.nbytes
+def _bytes(matrix: Dense | Sparse) -> int:
+    return 12 * matrix.count + 4 * matrix.shape[1] if isinstance(matrix, Sparse) else 8 * matrix.count

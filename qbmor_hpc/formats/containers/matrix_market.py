@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from ..._errors import InputError
 from ..reading import reading
 from ..text import real_number
+from .pieces import Dense, Sparse, in_pieces
 from .text_matrix import doubtful_end, from_one, mirrored, open_text
 from .variable import Variable, sparse_matrix
 
@@ -40,9 +41,16 @@ def matrix_market_variable(path: Path) -> Variable:
 
 
 def write_matrix_market(stream: BinaryIO, matrix: Any) -> None:
-    from scipy.io import mmwrite
-
-    mmwrite(stream, matrix if matrix.size else sp.coo_matrix(matrix), field="real", precision=17, symmetry="general")
+    """A dense matrix comes by columns, and a sparse one by rows. Each number reads back as the same double."""
+    matrix = in_pieces(matrix, by_columns=not sp.issparse(matrix))
+    layout, sizes = ("array", []) if isinstance(matrix, Dense) and matrix.count else ("coordinate", [matrix.count])
+    stream.write(f"%%MatrixMarket matrix {layout} real general\n".encode())
+    stream.write(" ".join(map(str, [*matrix.shape, *sizes])).encode() + b"\n")
+    indices = [matrix.lines(), matrix.places()] if isinstance(matrix, Sparse) else []
+    line = "{} " * len(indices) + "{!r}\n"
+    for *counted, values in zip(*indices, matrix.values(), strict=True):
+        columns = [*(index.astype(np.int64) + 1 for index in counted), values.astype(float)]
+        stream.write("".join(map(line.format, *(column.tolist() for column in columns))).encode())
 
 
 def _header(text: TextIO, path: Path) -> tuple[str, str, str, list[int]]:

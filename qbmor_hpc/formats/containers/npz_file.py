@@ -2,7 +2,7 @@
 
 import math
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import IO, Any, BinaryIO
 
@@ -13,22 +13,41 @@ from ..._errors import InputError
 from ..._limits import require_memory
 from ...engine import Array
 from ..reading import reading
+from .pieces import Dense, encoded
 
 _CHUNK_BYTES = 2**24  # The most memory that an array of zeros takes.
 
 
 def write_npz(stream: BinaryIO, arrays: Mapping[str, Any]) -> None:
-    """The same arrays give the same bytes. Only arrays of zeros are compressed: other numbers hardly shrink."""
+    """The same arrays give the same bytes. Only whole arrays of zeros are compressed: other numbers hardly shrink."""
     with zipfile.ZipFile(stream, "w") as archive:
         for name, value in arrays.items():
-            array, entry = np.asarray(value), zipfile.ZipInfo(f"{name}.npy")
-            broadcast = array.size > 1 and not any(array.strides)
-            zero = array.dtype.kind == "f" and not (array.flat[0] if broadcast else array.any())
-            entry.compress_type = zipfile.ZIP_DEFLATED if zero else zipfile.ZIP_STORED
-            entry.external_attr = 0o644 << 16
+            array, entry = value if isinstance(value, Dense) else np.asarray(value), zipfile.ZipInfo(f"{name}.npy")
+            entry.compress_type = zipfile.ZIP_DEFLATED if _is_zero(array) else zipfile.ZIP_STORED
+            entry.external_attr, dtype = 0o644 << 16, np.dtype(array.dtype)
             # Half of the 2 GiB from which zipfile needs ZIP64, to leave room for the header.
-            with archive.open(entry, "w", force_zip64=array.nbytes > 2**30) as member:
-                npy.write_array(member, array, allow_pickle=False)
+            with archive.open(entry, "w", force_zip64=math.prod(array.shape) * dtype.itemsize > 2**30) as member:
+                if isinstance(array, Dense):
+                    header = {"descr": dtype.str, "fortran_order": array.by_columns, "shape": array.shape}
+                    npy.write_array_header_1_0(member, header)
+                    member.writelines(encoded(array.values(), dtype))
+                else:
+                    npy.write_array(member, array, allow_pickle=False)
+
+
+def _is_zero(array: Array | Dense) -> bool:
+    if isinstance(array, Dense) or array.dtype.kind != "f":
+        return False
+    is_broadcast = array.size > 1 and not any(array.strides)
+    return not (array.flat[0] if is_broadcast else array.any())
+
+
+def npy_reader(stream: IO[bytes], length: int) -> Callable[[int], Array]:
+    """For a stored vector of this length: a function that gives its next so many numbers. Damage is a `ValueError`."""
+    shape, _, dtype = _header(stream)
+    if shape != (length,) or dtype.kind not in "biufc":
+        raise ValueError(f"it holds {dtype} of shape {shape} in place of {length:,} numbers")
+    return lambda count: np.frombuffer(stream.read(count * dtype.itemsize), dtype, count)
 
 
 def npz_names(path: Path) -> list[str]:

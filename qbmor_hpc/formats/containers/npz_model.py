@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..._errors import InputError
 from ..reading import reading
 from .npz_file import member_shape, npz_names, read_member, write_npz
+from .pieces import Dense, Sparse, in_pieces
 from .variable import Variable, expand_pointers, sparse_matrix
 
 # The names that `scipy.sparse.save_npz` uses.
@@ -74,11 +74,15 @@ def _sparse(layout: str, shape: tuple[int, ...], part: Callable[[str], Any]) -> 
 
 
 def write_npz_model(stream: BinaryIO, matrices: Mapping[str, Any]) -> None:
-    arrays = {}
-    for name, matrix in matrices.items():
-        if sp.issparse(matrix):
-            rows = matrix.tocsr()
-            arrays.update({f"{name}_{part}": getattr(rows, part) for part in ("data", "indices", "indptr", "shape")})
+    """A sparse matrix comes by rows."""
+    arrays: dict[str, Any] = {}
+    for name, given in matrices.items():
+        if isinstance(matrix := in_pieces(given, by_columns=False), Sparse):
+            integer = np.int32 if max(*matrix.shape, matrix.count) < 2**31 else np.int64
+            arrays[f"{name}_data"] = Dense((matrix.count,), matrix.values)
+            arrays[f"{name}_indices"] = Dense((matrix.count,), matrix.places, dtype=integer)
+            arrays[f"{name}_indptr"] = Dense((matrix.shape[0] + 1,), matrix.pointers, dtype=integer)
+            arrays[f"{name}_shape"] = matrix.shape
         else:
-            arrays[name] = matrix
+            arrays[name] = given
     write_npz(stream, arrays)

@@ -11,13 +11,13 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..._errors import InputError
 from ..._limits import require_memory
 from ...engine import Array, Comm, Layout
 from ...system import Scattered
 from ..reading import reading
+from .pieces import Dense, encoded, in_pieces
 
 _MAT, _VEC, _DENSE = 1211216, 1211214, -1
 _CLASSES = {_MAT: "Mat", _VEC: "Vec", 1211218: "IS"}
@@ -122,14 +122,14 @@ def open_petsc_binary(path: Path) -> PetscFile:
 
 
 def write_petsc_binary(stream: BinaryIO, matrix: Any, complex_scalars: bool, index_bits: int) -> None:
-    """Always as a sparse `Mat`, the layout that `MatLoad` reads into every matrix type."""
-    rows = sp.csr_matrix(matrix)
-    rows.sum_duplicates()
-    if max(*rows.shape, rows.nnz) >= 2 ** (index_bits - 1):
+    """Always as a sparse `Mat`, the layout that `MatLoad` reads into every matrix type. It comes by rows."""
+    rows = in_pieces(matrix, by_columns=False)
+    rows = rows.as_sparse() if isinstance(rows, Dense) else rows
+    if max(*rows.shape, rows.count) >= 2 ** (index_bits - 1):
         raise InputError("the model is too large for PETSc's 32-bit indices; give --index-bits 64")
-    for integers in ([_MAT, *rows.shape, rows.nnz], np.diff(rows.indptr), rows.indices):
-        stream.write(np.asarray(integers, dtype=f">i{index_bits // 8}").tobytes())
-    stream.write(rows.data.astype(_SCALARS[16 if complex_scalars else 8]).tobytes())
+    for integers in ([np.array([_MAT, *rows.shape, rows.count])], rows.lengths(), rows.places()):
+        stream.writelines(encoded(integers, f">i{index_bits // 8}"))
+    stream.writelines(encoded(rows.values(), _SCALARS[16 if complex_scalars else 8]))
 
 
 def _integer_type(head: bytes) -> np.dtype | None:

@@ -1,4 +1,4 @@
-"""Writing a model's named matrices in each format. Rank-local."""
+"""Writing a model's named matrices in each format. Rank-local, unless said otherwise."""
 
 from __future__ import annotations
 
@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from ..._errors import InputError
+from ...system import Operators
 from ..atomic import require_writable_folder, write_atomically, write_together
 from ..containers import (
+    Conveyor,
     folder_variables,
     write_mat,
     write_mat73,
@@ -18,6 +20,7 @@ from ..containers import (
     write_npz_model,
     write_petsc_binary,
 )
+from .named_matrices import in_transit
 from .roles import listed, role_of
 
 _FILE_WRITERS: dict[str, Callable[..., None]] = {"mat": write_mat, "mat73": write_mat73, "npz": write_npz_model}
@@ -46,6 +49,12 @@ class Target:
         target = cls(path, chosen or ending)
         require_writable_folder(path.parent if target.format in _FILE_WRITERS else path)
         return target
+
+    def write_full(self, fom: Operators) -> None:
+        """Stream a distributed model through rank 0. Collective."""
+        conveyor, is_matlab = Conveyor(fom.layout), self.format.startswith("mat")
+        matrices = in_transit(fom, conveyor, is_matlab, dense_by_columns=is_matlab or self.format == "mtx")
+        conveyor.run(partial(self.write, matrices))
 
     def write(self, matrices: Mapping[str, Any]) -> None:
         if self.format in _FILE_WRITERS:

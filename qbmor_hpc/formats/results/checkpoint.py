@@ -1,7 +1,7 @@
 """A run's full-size work in DIR/checkpoint: an index, and one file for each record. Collective.
 
 A record is an .npz archive with `key`, `numbers`, `widths`, and an array `BLOCK_COLUMN` for each column of each
-block. Rank 0 reads and writes it a column at a time, so no rank holds a whole block and any rank count can resume.
+block. Rank 0 reads and writes it in pieces, so no rank holds a whole column and any rank count can resume.
 """
 
 import hashlib
@@ -10,8 +10,10 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +22,7 @@ from ...certificate import Record, Samples, Sampling
 from ...engine import Array, Layout, stop_if_signalled
 from ...system import same_fingerprint
 from ..atomic import write_atomically
+from ..containers import Conveyor, deal, npy_reader, write_npz
 from . import checkpoint_folders as folders
 
 FORMAT_VERSION = 2  # It adds the records of units and of training, so version 1 is read as it is.
@@ -74,6 +77,7 @@ class Checkpoint:
             return None
         with ExitStack() as owner:
             archive: Any = None
+            readers: dict[str, Callable[[int], Array]] = {}
 
             def header() -> tuple[list[float], list[int]]:
                 nonlocal archive
@@ -84,41 +88,28 @@ class Checkpoint:
                         raise ValueError("it holds another record")
                     return archive["numbers"].astype(float).tolist(), widths
 
-            def column(name: str) -> Array:
+            def read(name: str, count: int) -> Array:
                 with _damage(path):
-                    return np.zeros(0, complex) if comm.rank else archive[name].astype(complex).reshape(self._layout.n)
+                    if name not in readers:
+                        readers[name] = npy_reader(owner.enter_context(archive.zip.open(f"{name}.npy")), self._layout.n)
+                    return readers[name](count)
 
             numbers, widths = comm.on_root(header)
             blocks = [np.empty((self._layout.size, width), dtype=complex) for width in widths]
             for name, target in _columns(blocks):
-                target[:] = self._layout.scatter(comm.agree(lambda: column(name)))  # noqa: B023
+                deal(self._layout, partial(read, name), target)
         return Record(numbers, blocks)
 
     def keep(self, key: str, record: Record) -> None:
         if not self._is_started:
             self._comm.on_root(self._start)
             self._is_started = True
-        columns = ((name, self._layout.gather(column)) for name, column in _columns(record.blocks))
         widths = np.array([block.shape[1] for block in record.blocks], dtype=np.int64)
-        header = {"key": np.array(key), "numbers": np.array(record.numbers, dtype=float), "widths": widths}
-
-        def write(stream: BinaryIO) -> None:
-            with zipfile.ZipFile(stream, "w") as archive:
-                for part in (header.items(), columns):
-                    for name, array in part:
-                        with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                            np.lib.format.write_array(member, np.array(array, order="C"), allow_pickle=False)
-
-        failure = None
-        try:
-            if self._comm.rank == 0:
-                write_atomically(self._path(key), write)
-        except QbmorError as error:
-            failure = error
-        for _ in columns:  # The gathers are collective, whatever became of the file.
-            pass
-        if (failure := self._comm.broadcast(failure)) is not None:
-            raise failure
+        arrays: dict[str, Any] = {"key": key, "numbers": np.array(record.numbers, dtype=float), "widths": widths}
+        conveyor = Conveyor(self._layout)
+        for name, column in _columns(record.blocks):
+            arrays[name] = replace(conveyor.dense([column], False, column.dtype), shape=(self._layout.n,))
+        conveyor.run(lambda: write_atomically(self._path(key), partial(write_npz, arrays=arrays)))
         stop_if_signalled(self._comm)
 
     def finish(self) -> None:

@@ -1,10 +1,10 @@
 """The files of a finished reduction."""
 
 import functools
-import shutil
-import tempfile
+import mmap
+import re
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
@@ -12,14 +12,14 @@ from ..._errors import InputError
 from ...engine import Array
 from ...system import DenseModel, Operators, Report
 from ..atomic import write_together
-from ..containers import npz_names
+from ..containers import Conveyor, Dense, npz_names, write_npz
 from .digest import digest
 from .report_file import write_report
 from .rom_file import read_rom, write_rom
 
-# What tells a file of qbmor's from a user's file of the same name.
+# The patterns that tell a file of qbmor's from a user's file of the same name.
 _MARKS = {
-    "modes.vtu": (b"created by meshio", b'Name="mode_'),
+    "modes.vtu": (b"created by (meshio|qbmor)", b'Name="mode_'),
     "validation.json": (b'"verdict":', b'"bound_holds":', b'"h1_curve":'),
     "index.html": (b"<title>Validation of ", b"<footer>Made by qbmor "),
 }
@@ -43,13 +43,15 @@ def write_result(
         ),
         folder / "report.json": lambda stream: write_report(stream, report, digest(rom)),
     }
+    conveyor = Conveyor(fom.layout)
     if bases is not None:
-        V, W = map(fom.layout.gather, bases)
-        files[folder / "basis.npz"] = functools.partial(np.savez, format_version=1, V=V, W=W)
+        V, W = (conveyor.dense(list(basis.T), False, basis.dtype) for basis in bases)
+        files[folder / "basis.npz"] = functools.partial(write_npz, arrays={"format_version": 1, "V": V, "W": W})
         if fom.mesh is not None:
-            files[folder / "modes.vtu"] = functools.partial(_write_modes, fom.mesh, V)
+            modes = [conveyor.dense([column], True) for column in bases[0].T]
+            files[folder / "modes.vtu"] = lambda stream: fom.mesh.write_modes(stream, map(_whole, modes), len(modes))
     others = [folder / name for name in ("basis.npz", *_MARKS) if folder / name not in files]
-    fom.comm.on_root(lambda: write_together(files, obsolete=list(filter(_is_ours, others))))
+    conveyor.run(lambda: write_together(files, obsolete=list(filter(_is_ours, others))))
 
 
 def holds_another_model(folder: Path, model: DenseModel) -> bool:
@@ -60,11 +62,8 @@ def holds_another_model(folder: Path, model: DenseModel) -> bool:
         return False
 
 
-def _write_modes(mesh: Any, V: Array, stream: BinaryIO) -> None:
-    with tempfile.TemporaryDirectory() as scratch:
-        mesh.write_modes(path := Path(scratch, "modes.vtu"), V)
-        with path.open("rb") as written:
-            shutil.copyfileobj(written, stream)
+def _whole(vector: Dense) -> Array:
+    return np.concatenate(list(vector.values()))
 
 
 def _is_ours(path: Path) -> bool:
@@ -73,7 +72,7 @@ def _is_ours(path: Path) -> bool:
             return False
         if path.name == "basis.npz":
             return sorted(npz_names(path)) == ["V", "W", "format_version"]
-        content = path.read_bytes()
-    except (InputError, OSError):
+        with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+            return all(re.search(mark, content) for mark in _MARKS[path.name])
+    except (InputError, OSError, ValueError):  # An empty file cannot be mapped.
         return False
-    return all(mark in content for mark in _MARKS[path.name])
