@@ -36,7 +36,7 @@ def flow_model(path: Path, comm: Comm, settings: Mapping[str, Any], engine: Engi
     own = {key: value for key, value in settings.items() if key not in (*FILE_SETTINGS, *_REQUIRED, *_OPTIONAL)}
     reynolds = read_settings("a flow", {"reynolds": Setting(1.0)}, own)["reynolds"]
     found, remarks = read_named(path, comm, _REQUIRED + _OPTIONAL, settings)
-    given = _checked(found)
+    given = _checked({role: found.pop(role).dealt(comm) for role in list(found)})
     (pressures, nv), J = given["J"].shape, given["J"]
     enclosed = _is_enclosed(given, comm)
     if enclosed:
@@ -111,11 +111,14 @@ def _checked(found: Mapping[str, Scattered]) -> dict[str, Scattered]:
 def _is_enclosed(given: Mapping[str, Scattered], comm: Comm) -> bool:
     """Whether a constant pressure exerts no force, as in a flow without an open boundary."""
     J = given["J"]
-    force, size = (comm.sum(np.bincount(J.index[1], v, J.shape[1]).astype(float)) for v in (J.values, abs(J.values)))
-    if np.abs(force).max() > _ROUNDING * size.max():
+    velocities = distribute(comm, J.shape[1])
+    columns, values = velocities.route(J.index[1], J.values)
+    sums = [np.bincount(columns - velocities.start, terms, velocities.size) for terms in (values, abs(values))]
+    force, size = velocities.max(np.abs(np.column_stack(sums).astype(float)))
+    if force > _ROUNDING * size:
         return False
     inflow = np.r_[given["fp"].values, given["fp_div"].values]
     # Boundary values may have been stored in single precision.
-    if abs(comm.sum(inflow.sum())) > 1e-6 * (comm.sum(np.abs(inflow).sum()) + size.max()):
+    if abs(comm.sum(inflow.sum())) > 1e-6 * (comm.sum(np.abs(inflow).sum()) + size):
         raise InputError("the flow is enclosed, but fp + fp_div does not add up to 0; balance what flows in and out")
     return True

@@ -1,79 +1,75 @@
-"""A mesh as scikit-fem holds it, with groups that survive refinement. Rank-local."""
+"""A mesh with groups that survive refinement, and its boundary. Every rank holds the nodes and the cells' corners."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ..._errors import InputError
-from ...engine import Array
+from ...engine import Array, Comm, Layout
+from .simplices import among, batches, facets_of, narrowed, tally
 
-# In scikit-fem's numbering of a tetrahedron's edges: those at each corner; and, for the octahedron of their midpoints,
-# each diagonal with the ring around it.
-_AT_CORNERS = np.array([[0, 2, 3], [0, 1, 4], [1, 2, 5], [3, 4, 5]])
+# By the number of corners: a simplex's edges, and the numbers of those at each corner.
+_EDGES = {2: [[0, 1]], 3: [[0, 1], [1, 2], [0, 2]], 4: [[0, 1], [1, 2], [0, 2], [0, 3], [1, 3], [2, 3]]}
+_AT_CORNERS = {2: [[0], [0]], 3: [[0, 2], [0, 1], [1, 2]], 4: [[0, 2, 3], [0, 1, 4], [1, 2, 5], [3, 4, 5]]}
+# For the octahedron of a tetrahedron's midpoints: each diagonal, and the ring around it.
 _DIAGONALS = np.array([[2, 4], [1, 3], [0, 5]])
 _RINGS = np.array([[0, 1, 5, 3], [0, 2, 5, 4], [1, 2, 3, 4]])
 
 
 @dataclass(frozen=True, eq=False)
 class Domain:
-    """`groups` holds each group's cells or facets, as [member, corner] with sorted corners."""
+    """`points` is [node, axis]. `cells`, and each group's cells or facets, are [member, corner]."""
 
-    mesh: Any
+    points: Array
+    cells: Array
     groups: Mapping[str, Array]
 
     @classmethod
-    def of(cls, coordinates: Array, cells: Array, groups: Mapping[str, Array]) -> Domain:
-        import skfem
-
-        kind = skfem.MeshTri if cells.shape[1] == 3 else skfem.MeshTet
-        domain = cls(kind(np.ascontiguousarray(coordinates.T), np.ascontiguousarray(cells.T)), groups)
+    def of(cls, points: Array, cells: Array, groups: Mapping[str, Array]) -> Domain:
+        """Rank-local."""
         for name, members in groups.items():
-            if len(domain.members(name)) != len(members):
-                raise InputError(f"the group {name!r} is not part of the meshed domain; choose another group")
-        return domain
+            if members.shape[1] < cells.shape[1]:
+                near = cells[np.isin(cells, members).sum(axis=1) >= members.shape[1]]
+                if not among(members, facets_of(near)).all():
+                    raise InputError(f"the group {name!r} is not part of the meshed domain; choose another group")
+        return cls(points, cells, groups)
 
-    def holds_cells(self, name: str) -> bool:
-        return self.groups[name].shape[1] == len(self.mesh.t)
-
-    def members(self, name: str) -> Array:
-        """The numbers of a group's cells, or of its facets."""
-        return _find(np.sort((self.mesh.t if self.holds_cells(name) else self.mesh.facets).T), self.groups[name])
+    def boundary(self, comm: Comm) -> Array:
+        """The facets of one cell alone. Each rank searches those whose first corner is in its range. Collective."""
+        nodes = Layout(comm, len(self.points))
+        own = (facets[nodes.owns(facets[:, 0])] for facets in map(facets_of, batches(self.cells)))
+        facets, counts = tally(np.concatenate(list(own)))
+        return np.concatenate(comm.allgather(facets[counts == 1]))
 
     def refined(self) -> Domain:
-        """Every edge halved. A fine simplex lies in the coarse one that the parents of its corners span."""
-        coarse = self.mesh
-        fine, edges = (
-            (coarse.refined(), coarse.facets) if coarse.dim() == 2 else (_split_tetrahedra(coarse), coarse.edges)
-        )
-        parents = np.hstack([np.tile(np.arange(coarse.nvertices), (2, 1)), edges]).T
-        groups = {}
-        for name, members in self.groups.items():
-            simplices, width = np.sort((fine.t if self.holds_cells(name) else fine.facets).T), members.shape[1]
-            spans = np.sort(parents[simplices].reshape(len(simplices), -1))
-            new = np.diff(spans, prepend=-1) > 0
-            inside = new.sum(axis=1) == width
-            groups[name] = simplices[inside][_find(spans[inside][new[inside]].reshape(-1, width), members)]
-        return Domain(fine, groups)
+        """Every edge halved. The midpoints follow the old nodes, in the lexical order of their edges. Rank-local."""
+        count = len(self.points)
+        edges = np.unique(_edge_keys(self.cells, count))
+        points = np.vstack([self.points, self.points[np.column_stack(np.divmod(edges, count))].mean(axis=1)])
+
+        def split(simplices: Array) -> Array:
+            middles = count + edges.searchsorted(_edge_keys(simplices, count))
+            at_corners = enumerate(_AT_CORNERS[simplices.shape[1]])
+            parts = [np.column_stack([simplices[:, corner], middles[:, own]]) for corner, own in at_corners]
+            return narrowed(np.vstack([*parts, *_inner_parts(points, middles)]), len(points))
+
+        return Domain(points, split(self.cells), {name: split(members) for name, members in self.groups.items()})
 
 
-def _split_tetrahedra(mesh: Any) -> Any:
-    """Eight for one, around the shortest diagonal. scikit-fem measures that without z, and so makes slivers."""
-    points, middles = np.hstack([mesh.p, mesh.p[:, mesh.edges].mean(axis=1)]), mesh.t2e + mesh.nvertices
-    ends = points[:, middles[_DIAGONALS]]
-    choice = np.linalg.norm(ends[:, :, 0] - ends[:, :, 1], axis=0).argmin(axis=0)
-    diagonal, ring = (np.take_along_axis(middles, table[choice].T, axis=0) for table in (_DIAGONALS, _RINGS))
-    cells = [np.vstack([mesh.t[k], middles[_AT_CORNERS[k]]]) for k in range(4)]
-    cells += [np.vstack([diagonal, ring[k - 1], ring[k]]) for k in range(4)]
-    return type(mesh)(np.ascontiguousarray(points), np.ascontiguousarray(np.hstack(cells)))
+def _edge_keys(simplices: Array, count: int) -> Array:
+    """A number for each [simplex, edge], on a mesh of `count` nodes."""
+    ends = simplices[:, _EDGES[simplices.shape[1]]]
+    return ends.min(axis=2).astype(np.int64) * count + ends.max(axis=2)
 
 
-def _find(rows: Array, wanted: Array) -> Array:
-    """The numbers of the rows that are among the wanted ones."""
-    near = np.flatnonzero(np.isin(rows, wanted).all(axis=1))
-    whole_row = np.dtype((np.void, 8 * rows.shape[1]))
-    keys = [np.ascontiguousarray(block, dtype=np.int64).view(whole_row).ravel() for block in (rows[near], wanted)]
-    return near[np.isin(keys[0], keys[1])]
+def _inner_parts(points: Array, middles: Array) -> list[Array]:
+    """What is left of simplices without their corners. An octahedron is cut around its shortest diagonal."""
+    if middles.shape[1] < len(_EDGES[4]):
+        return [middles] if middles.shape[1] == len(_EDGES[3]) else []
+    lengths = [np.linalg.norm(points[middles[:, one]] - points[middles[:, other]], axis=1) for one, other in _DIAGONALS]
+    choice = np.argmin(lengths, axis=0)
+    diagonal, ring = (np.take_along_axis(middles, table[choice], axis=1) for table in (_DIAGONALS, _RINGS))
+    return [np.column_stack([diagonal, ring[:, k - 1], ring[:, k]]) for k in range(4)]

@@ -15,6 +15,7 @@ from .elements import Block, Content, Unsupported
 from .msh2 import read_msh2
 from .msh4 import read_msh4
 from .sections import Sections
+from .simplices import batches, narrowed, spans, tally
 
 FACETS = "facets:"  # Before the name of a group of facets, where a group of cells has the same.
 # What Mesh.PartitionOldStyleMsh2 = 0 makes of a group. With several partitions in the name, it is a cut between them.
@@ -88,11 +89,12 @@ def _simplices(content: Content, names: Mapping[tuple[int, int], str]) -> Simpli
     cells, members = [], defaultdict(list)
     for block in content.blocks:
         if len(block.nodes) and block.shape.dimension >= dimension - 1:
-            simplices = places(block.nodes[:, block.shape.simplices]).reshape(-1, block.shape.dimension + 1)
+            parts = [places(nodes[:, block.shape.simplices]) for nodes in batches(block.nodes)]
+            simplices = np.concatenate(parts).reshape(-1, block.shape.dimension + 1)
             cells += [simplices] if block.shape.dimension == dimension else []
             for name in _group_names(block, names):
                 members[block.shape.dimension, name].append(simplices)
-    used, numbers = np.unique(whole := _distinct(cells)), np.full(len(points), -1)
+    used, numbers = np.unique(whole := _distinct(cells)), narrowed(np.full(len(points), -1), len(points))
     numbers[used] = np.arange(len(used))
     groups = {
         FACETS * (own < dimension and (dimension, name) in members) + name: numbers[_distinct(parts)]
@@ -111,14 +113,14 @@ def _places(tags: Array, points: Array) -> Callable[[Array], Array]:
         found = known.searchsorted(wanted)
         if found.max() == len(known) or (known[found] != wanted).any():
             raise ValueError("it has an element on a node that it does not list")
-        return first[found]
+        return narrowed(first[found], len(tags))
 
     return places
 
 
 def _distinct(blocks: list[Array]) -> Array:
     """Format 2.2 repeats an element for each group that it is in."""
-    return np.unique(np.sort(np.concatenate(blocks)), axis=0)
+    return tally(np.concatenate(blocks))[0]
 
 
 def _group_names(block: Block, names: Mapping[tuple[int, int], str]) -> set[str]:
@@ -136,7 +138,9 @@ def _require_proper_cells(path: Path, mesh: Simplices) -> None:
     extent = np.ptp(mesh.points, axis=0)
     if mesh.dimension == 2 and extent.min() > 1e-9 * extent.max():  # Above the noise of a CAD kernel.
         raise InputError(f"{path} is a surface in space; mesh its volume with `gmsh -3`, or lay it in the x-y plane")
-    edges = mesh.coordinates[mesh.cells[:, 1:]] - mesh.coordinates[mesh.cells[:, :1]]
-    # Some hundred ε of the largest volume that such edges could span: less is rounding.
-    if flat := np.sum(np.abs(np.linalg.det(edges)) <= 1e-13 * np.linalg.norm(edges, axis=2).prod(axis=1)):
+    flat, coordinates = 0, mesh.coordinates
+    for edges in (spans(coordinates, batch) for batch in batches(mesh.cells)):
+        # Some hundred ε of the largest volume that such edges could span: less is rounding.
+        flat += np.sum(np.abs(np.linalg.det(edges)) <= 1e-13 * np.linalg.norm(edges, axis=2).prod(axis=1))
+    if flat:
         raise InputError(f"{path} has {flat} element(s) of zero size; mesh it again")

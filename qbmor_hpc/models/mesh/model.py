@@ -7,9 +7,9 @@ On a boundary that is a source or a sensor, ν ∂v/∂n = exchange · (u - v), 
 ∂v/∂n = 0, and on the rest v = 0.
 """
 
-import importlib.util
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,9 +21,10 @@ from ...engine import Array, Comm, RowMatrix, distribute
 from ...system import Operators, Quadratic
 from ..settings import Setting, read_settings
 from .domain import Domain
-from .forms import Assembler
+from .forms import Density, Elements, Stars
 from .gmsh import FACETS, Simplices, read_mesh
 from .modes import MeshModes
+from .simplices import among, batches, narrowed
 
 # In a domain that fits the unit box, diffusion damps every mode at a rate above 0.8, which outweighs this growth.
 _EQUATIONS = {"burgers": {"drift": Setting(0.5, least=-np.inf)}, "fisher-kpp": {"growth": Setting(0.5, least=-np.inf)}}
@@ -38,7 +39,8 @@ _SETTINGS = {
 }
 # Shares of the box, and a height, as in `burgers-2d`: the drift carries the source to the sensor, clear of the walls.
 _PATCH_WIDTH, _SOURCE_PLACE, _SENSOR_PLACE, _SOURCE_STRENGTH = 0.1, 0.3, 0.65, 5.0
-_BYTES_PER_CELL = {2: 4_000, 3: 10_000}  # The peak of assembling Q.
+# Measured peaks, by dimension: of assembling Q, which the ranks share, and of refining, which each does for itself.
+_SHARED_BYTES_PER_CELL, _OWN_BYTES_PER_CELL = {2: 600, 3: 800}, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,15 +48,12 @@ class _Patch:
     """Where an input acts, or what an output averages."""
 
     description: str
-    density: Callable[[Array], Any]
-    cells: Array | None = None
-    facets: Array | None = None
+    density: Density
+    simplices: Array
 
 
 def mesh_model(path: Path, comm: Comm, settings: Mapping[str, Any]) -> Operators:
     """Collective."""
-    if missing := [name for name in ("meshio", "skfem") if importlib.util.find_spec(name) is None]:
-        raise InputError(f"a mesh needs {' and '.join(missing)}; install with `pip install meshio scikit-fem`")
     equation = _SETTINGS["equation"].read("equation", settings.get("equation", "burgers"))
     joined = {key: ",".join(map(str, value)) for key, value in settings.items() if isinstance(value, list | tuple)}
     values = read_settings(f"a {equation} mesh", _SETTINGS | _EQUATIONS[equation], {**settings, **joined})
@@ -62,33 +61,32 @@ def mesh_model(path: Path, comm: Comm, settings: Mapping[str, Any]) -> Operators
     names = {key: _group_names(source, key, values[key]) for key in _GROUP_SETTINGS}
     values["length"] = length = values["length"] or float(np.ptp(source.points, axis=0).max())
     domain = comm.agree(lambda: _domain(source, names, length, values["refine"], comm.size))
-    mesh, boundary = domain.mesh, domain.mesh.boundary_facets()
 
     sources = [_group(domain, name) for name in names["sources"]]
-    sources = sources or [_bump(source, length, _SOURCE_PLACE, _SOURCE_STRENGTH)]
-    sensors = [_group(domain, name) for name in names["sensors"]] or [_bump(source, length, _SENSOR_PLACE, 1.0)]
-    exchanging, insulated = (
-        np.intersect1d(boundary, np.concatenate([boundary[:0], *(p.facets for p in patches if p.facets is not None)]))
-        for patches in (sources + sensors, [_group(domain, name) for name in names["insulated"]])
-    )
-    nodes = _free_nodes(mesh, np.setdiff1d(boundary, np.r_[exchanging, insulated]))
-    assembler = Assembler(mesh, nodes, distribute(comm, len(nodes)))
-    A, Q = _terms(assembler, values)
-    A += assembler.matrix(lambda v, test, _: -values["exchange"] * v * test, np.setdiff1d(exchanging, insulated))
+    sources = sources or [_bump(source, domain, length, _SOURCE_PLACE, _SOURCE_STRENGTH)]
+    sensors = [_group(domain, name) for name in names["sensors"]] or [_bump(source, domain, length, _SENSOR_PLACE, 1.0)]
+    boundary = domain.boundary(comm)
+    exchanging = _in_groups(boundary, domain, names["sources"] + names["sensors"])
+    insulated = _in_groups(boundary, domain, names["insulated"])
+    nodes = _free_nodes(domain.points, boundary[~exchanging & ~insulated])
+    unknowns = narrowed(np.full(len(domain.points), -1), len(nodes))
+    unknowns[nodes] = np.arange(len(nodes))
+    on = partial(Elements, domain.points, unknowns=unknowns, layout=distribute(comm, len(nodes)))
 
-    B = np.column_stack([assembler.load(p.density, p.cells, p.facets) for p in sources])
-    B *= [1.0 if p.facets is None else values["exchange"] for p in sources]
-    Ct = np.column_stack([assembler.load(p.density, p.cells, p.facets) for p in sensors])
-    Ct /= [assembler.total(p.density, p.cells, p.facets) for p in sensors]
+    B = np.column_stack([on(patch.simplices).load(patch.density) for patch in sources])
+    B *= [1.0 if patch.simplices.shape[1] > source.dimension else values["exchange"] for patch in sources]
+    Ct = np.column_stack([_mean_over(on(patch.simplices), patch.density) for patch in sensors])
+    E, A, Q = _terms(on(domain.cells), values)
+    A += on(boundary[exchanging & ~insulated]).matrix(lambda stars: -values["exchange"] * stars.integrals(1))
     notes = (
-        f"{source.dimension}D mesh of {mesh.nelements:,} cells, with "
+        f"{source.dimension}D mesh of {len(domain.cells):,} cells, with "
         + ", ".join(f"{key}={value}" for key, value in values.items() if value != ""),
         f"the mesh's groups: {', '.join(source.groups) or 'none'}",
         *(f"input {number} acts on {patch.description}" for number, patch in enumerate(sources, 1)),
         *(f"output {number} is the mean over {patch.description}" for number, patch in enumerate(sensors, 1)),
     )
     return Operators(
-        E=assembler.matrix(lambda v, test, _: v * test),
+        E=E,
         A=A,
         N=(None,) * len(sources),
         Q=Q,
@@ -98,17 +96,31 @@ def mesh_model(path: Path, comm: Comm, settings: Mapping[str, Any]) -> Operators
         y0=np.zeros(len(sensors)),
         name=Path(path).name,
         notes=notes,
-        mesh=MeshModes(source.in_space(length * mesh.p.T), mesh.t.T, nodes),
+        mesh=MeshModes(source.in_space(length * domain.points), domain.cells, nodes),
     )
 
 
-def _terms(assembler: Assembler, values: Mapping[str, Any]) -> tuple[RowMatrix, Quadratic]:
-    A = assembler.matrix(lambda v, test, _: -values["viscosity"] * (v.grad * test.grad).sum(axis=0))
+def _terms(cells: Elements, values: Mapping[str, Any]) -> tuple[RowMatrix, RowMatrix, Quadratic]:
+    """E, A without the exchange, and Q."""
+
+    def diffusion(stars: Stars) -> Array:
+        products = np.einsum("ebx,ex->eb", stars.gradients, stars.gradients[:, 0])
+        return -values["viscosity"] * stars.measures[:, None] * products
+
+    def transport(stars: Stars, factors: int) -> Array:
+        """-∫ φ_0 … (∂x + ∂y + ∂z) φ_c, with c on the last axis."""
+        return np.einsum("e...,ec->e...c", stars.integrals(factors), -np.einsum("ecx->ec", stars.gradients))
+
+    E = cells.matrix(lambda stars: stars.integrals(1))
     if values["equation"] == "burgers":
-        A += assembler.matrix(lambda v, test, _: -values["drift"] * v.grad.sum(axis=0) * test)
-        return A, assembler.quadratic(lambda v, w, test, _: -w.grad.sum(axis=0) * v * test)
-    A += assembler.matrix(lambda v, test, _: values["growth"] * v * test)
-    return A, assembler.quadratic(lambda v, w, test, _: -values["growth"] * v * w * test)
+        A = cells.matrix(lambda stars: diffusion(stars) + values["drift"] * transport(stars, 0))
+        return E, A, cells.quadratic(lambda stars: transport(stars, 1))
+    A = cells.matrix(diffusion) + values["growth"] * E
+    return E, A, cells.quadratic(lambda stars: -values["growth"] * stars.integrals(2))
+
+
+def _mean_over(elements: Elements, density: Density) -> Array:
+    return elements.load(density) / elements.total(density)
 
 
 def _group_names(source: Simplices, key: str, text: str) -> list[str]:
@@ -128,7 +140,7 @@ def _group_names(source: Simplices, key: str, text: str) -> list[str]:
 
 def _domain(source: Simplices, names: Mapping[str, list[str]], length: float, refine: int, ranks: int) -> Domain:
     cells = len(source.cells) * 2.0 ** (source.dimension * min(refine, 100))
-    size = cells * _BYTES_PER_CELL[source.dimension] * max(1 / ranks, 0.1)  # Every rank holds the whole mesh.
+    size = cells * (_SHARED_BYTES_PER_CELL[source.dimension] / ranks + _OWN_BYTES_PER_CELL)
     require_memory(size, f"the mesh with refine={refine}", "lower refine")
     groups = {name: source.groups[name] for chosen in names.values() for name in chosen}
     domain = Domain.of(source.coordinates / length, source.cells, groups)
@@ -137,33 +149,38 @@ def _domain(source: Simplices, names: Mapping[str, list[str]], length: float, re
     return domain
 
 
-def _free_nodes(mesh: Any, walls: Array) -> Array:
+def _in_groups(boundary: Array, domain: Domain, names: list[str]) -> Array:
+    groups = [domain.groups[name] for name in names if domain.groups[name].shape[1] == boundary.shape[1]]
+    return among(boundary, np.concatenate([boundary[:0], *groups]))
+
+
+def _free_nodes(points: Array, walls: Array) -> Array:
     """In order along the longest axis, so that a rank's rows form a slab with few neighbours."""
-    nodes = np.setdiff1d(np.arange(mesh.nvertices), mesh.facets[:, walls])
+    nodes = np.setdiff1d(np.arange(len(points)), walls)
     if len(nodes) == 0:
         raise InputError("every node of the mesh lies on its boundary, where v = 0; raise refine, as in --set refine=2")
-    return nodes[np.argsort(mesh.p[np.ptp(mesh.p, axis=1).argmax(), nodes], kind="stable")]
+    return nodes[np.argsort(points[nodes, np.ptp(points, axis=0).argmax()], kind="stable")]
 
 
 def _group(domain: Domain, name: str) -> _Patch:
-    members = domain.members(name)
-    cells, facets = (members, None) if domain.holds_cells(name) else (None, members)
-    return _Patch(f"the group {name}", lambda x: 1.0, cells, facets)
+    return _Patch(f"the group {name}", lambda x: 1.0, domain.groups[name])
 
 
-def _bump(source: Simplices, length: float, place: float, height: float) -> _Patch:
+def _bump(source: Simplices, domain: Domain, length: float, place: float, height: float) -> _Patch:
     """A Gaussian on the cell nearest to a place along the box's diagonal. It does not change with refinement."""
     points = source.coordinates
-    corners, extent = points[source.cells], np.ptp(points, axis=0)
-    offsets = (corners.mean(axis=1) - points.min(axis=0) - place * extent) / extent.max()
+    centres = np.concatenate([points[batch].mean(axis=1) for batch in batches(source.cells)])
+    extent = np.ptp(points, axis=0)
+    offsets = (centres - points.min(axis=0) - place * extent) / extent.max()
     distances = np.linalg.norm(offsets, axis=1)
     # Cells of a regular mesh tie, up to Gmsh's rounding. Their place decides, since the file's order may change.
     tied = np.flatnonzero(distances <= distances.min() + 1e-9)
-    cell = corners[tied[np.lexsort(offsets[tied].round(8).T)[0]]]
+    cell = points[source.cells[tied[np.lexsort(offsets[tied].round(8).T)[0]]]]
     centre, width = cell.mean(axis=0), max(_PATCH_WIDTH * extent.max(), np.ptp(cell, axis=0).max() / 2)
 
     def density(x: Array) -> Array:
-        return height * np.exp(-0.5 * (((length * x.T - centre) / width) ** 2).sum(axis=-1).T)
+        offsets = (length * x - centre) / width
+        return height * np.exp(-0.5 * np.einsum("...x,...x", offsets, offsets))
 
     where = ", ".join(f"{value:.3g}" for value in centre)
-    return _Patch(f"the default patch, a Gaussian of width {width:.3g} at ({where})", density)
+    return _Patch(f"the default patch, a Gaussian of width {width:.3g} at ({where})", density, domain.cells)

@@ -94,6 +94,11 @@ class Scattered:
         np.add.at(dense, self.index, self.values)
         return comm.sum(dense)
 
+    def dealt(self, comm: Comm) -> Scattered:
+        """With the entries spread over the ranks by their rows. Collective."""
+        *index, values = Layout(comm, self.shape[0]).route(*self.index, self.values)
+        return replace(self, index=tuple(index), values=values)
+
     def dense_rows(self, layout: Layout) -> Array:
         """This rank's rows of a matrix. Collective."""
         rows, columns, values = layout.route(*self.index, self.values)
