@@ -63,9 +63,16 @@ def test_without_apt_a_conda_tool_is_asked_for_conda_forge_alone(tmp_path, tool)
     assert done.returncode == 1 and f"{tool} could not make .conda" in done.stderr
 
 
+@pytest.mark.parametrize("sudo", [{}, {"sudo": "exit 1"}], ids=["absent", "refusing"])
+def test_without_root_and_sudo_conda_takes_the_place_of_apt(tmp_path, sudo):
+    machine = machine_with(tmp_path / "bin", apt_get=ECHO, dpkg_query="exit 1", conda=ECHO, **sudo)
+    done = set_up(tmp_path / "clone", EUID="1000", **machine)  # Bash takes the variable from its environment.
+    assert "--channel conda-forge" in done.stderr and "apt-get" not in done.stdout + done.stderr
+
+
 def test_apt_comes_before_conda_and_is_asked_for_the_real_build(tmp_path):
     programs = {"apt_get": ECHO, "dpkg_query": "exit 1", "sudo": '[ "$1" = -n ] || exec "$@"', "conda": ECHO}
-    done = set_up(tmp_path / "clone", **machine_with(tmp_path / "bin", **programs))
+    done = set_up(tmp_path / "clone", EUID="1000", **machine_with(tmp_path / "bin", **programs))
     assert "install --yes --no-install-recommends python3-petsc4py-real" in done.stderr
     assert "conda-forge" not in done.stderr
 

@@ -39,8 +39,8 @@ _SETTINGS = {
 }
 # Shares of the box, and a height, as in `burgers-2d`: the drift carries the source to the sensor, clear of the walls.
 _PATCH_WIDTH, _SOURCE_PLACE, _SENSOR_PLACE, _SOURCE_STRENGTH = 0.1, 0.3, 0.65, 5.0
-# Measured peaks, by dimension: of assembling Q, which the ranks share, and of refining, which each does for itself.
-_SHARED_BYTES_PER_CELL, _OWN_BYTES_PER_CELL = {2: 600, 3: 800}, 100
+# The measured peak of loading: Q and its assembly, which the ranks share, and the mesh itself, which each holds.
+_SHARED_BYTES_PER_CELL, _OWN_BYTES_PER_CELL = 750, 180
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +140,7 @@ def _group_names(source: Simplices, key: str, text: str) -> list[str]:
 
 def _domain(source: Simplices, names: Mapping[str, list[str]], length: float, refine: int, ranks: int) -> Domain:
     cells = len(source.cells) * 2.0 ** (source.dimension * min(refine, 100))
-    size = cells * (_SHARED_BYTES_PER_CELL[source.dimension] / ranks + _OWN_BYTES_PER_CELL)
+    size = cells * (_SHARED_BYTES_PER_CELL / ranks + _OWN_BYTES_PER_CELL)
     require_memory(size, f"the mesh with refine={refine}", "lower refine")
     groups = {name: source.groups[name] for chosen in names.values() for name in chosen}
     domain = Domain.of(source.coordinates / length, source.cells, groups)
