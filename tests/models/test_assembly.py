@@ -67,7 +67,7 @@ def assemble_everything(folder):
     compare_flows(f"{folder}/flow")
 
 
-@pytest.mark.parametrize("ranks", [1, 2, pytest.param(3, marks=LONG)])
+@pytest.mark.parametrize("ranks", [pytest.param(1, marks=LONG), 2, pytest.param(3, marks=LONG)])
 def test_each_rank_has_its_rows_of_the_whole_model(tmp_path, ranks):
     write_cube(tmp_path / "cube.msh", 3)
     write_cube(tmp_path / "least.msh", 2)
