@@ -63,7 +63,7 @@ def compare_draws(fom: QBSystem | ReducedModel, rom: ReducedModel, request: Draw
     require_memory(size, f"keeping the responses to {request.count:,} draws", "lower --draws, or choose --outputs")
     # A dense model gains nothing from a second rank, and equations stay on the ranks that they were read on.
     size_of_group = 1 if isinstance(full, DenseModel) else operators.equations and operators.comm.size
-    choice = operators.engine.overridden(None, size_of_group, None).suited_to(operators.E, operators.A)
+    choice = operators.engine.overridden(None, size_of_group).suited_to(operators.E, operators.A)
     with open_engine(operators.comm, choice) as engine:
         groups = engine.grouped(operators.layout)
         if isinstance(full, QBSystem):

@@ -11,19 +11,14 @@ reads, and Π' the equations that it enters. The same identity gives
 A real pencil has the same norms at conjugate points.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..engine import Array, RowMatrix, ShiftedSolver
 from ..system import Operators
-
-if TYPE_CHECKING:
-    from .dissipation import Floor
+from .floor import Floor
 
 # Lanczos approaches a norm from below. The bound assumes that at this tolerance it is within this factor.
 SVD_TOLERANCE = 2e-2

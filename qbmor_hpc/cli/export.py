@@ -4,12 +4,11 @@ import argparse
 import sys
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import partial
 
 from .._errors import InputError
 from ..api import ReducedModel
 from ..engine import runtime, world
-from ..formats import CODE_FORMATS, FORMATS, CodeTarget, Target, locked, named_matrices, output_path, write_atomically
+from ..formats import CODE_FORMATS, FORMATS, CodeTarget, Target, locked, of_reduced_model, output_path, write_atomically
 from .model_flags import add_model_arguments, model_from, say
 
 EXAMPLE = "qbmor export burgers --set n=200 --out burgers.mat\n  qbmor export out/rc --out rc.fmu"
@@ -40,14 +39,13 @@ def run(args: argparse.Namespace) -> int:
     else:
         _refuse_petsc_flags(args)
     model = model_from(args)
-    if not isinstance(model, ReducedModel):
-        write = partial(target.write, named_matrices.of_full_model(model._operators))
-    elif target.format == "npz":
-        write = partial(write_atomically, target.path, model._write_npz)
-    else:
-        write = partial(target.write, named_matrices.of_reduced_model(model))
     with locked(target.path, comm) if target.format in ("mtx", "petsc") else nullcontext():
-        comm.on_root(write)
+        if not isinstance(model, ReducedModel):
+            target.write_full(model._operators)
+        elif target.format == "npz":
+            comm.on_root(lambda: write_atomically(target.path, model._write_npz))
+        else:
+            comm.on_root(lambda: target.write(of_reduced_model(model)))
     build = f"{'complex' if target.complex_scalars else 'real'} scalars and {target.index_bits}-bit indices"
     say(f"wrote {target.path}" + (f", for a PETSc with {build}" if target.format == "petsc" else ""))
     return 0

@@ -24,12 +24,12 @@ _SHARE_OF_MEMORY = 0.6  # For the factors. The bases take the rest.
 
 @dataclass(frozen=True)
 class EngineChoice:
-    """The user's `--engine`, `--group-size` and `--solver`. `is_guessed` marks a solver that `auto` has picked."""
+    """The user's `--engine`, `--group-size` and `--solver`. Multigrid that `may_factorise` does so where it fails."""
 
     name: str = "auto"
     group_size: int | str = "auto"
     solver: str = "auto"
-    is_guessed: bool = False
+    may_factorise: bool = False
 
     def __post_init__(self) -> None:
         if self.name not in ENGINES:
@@ -40,7 +40,7 @@ class EngineChoice:
                 f"the group size must be a whole number of ranks, at least 1, or auto, not {self.group_size!r}"
             )
 
-    def overridden(self, name: str | None, group_size: int | str | None, solver: str | None) -> EngineChoice:
+    def overridden(self, name: str | None, group_size: int | str | None, solver: str | None = None) -> EngineChoice:
         given = zip((name, group_size, solver), (self.name, self.group_size, self.solver), strict=True)
         return EngineChoice(*(own if new is None else new for new, own in given))  # type: ignore[arg-type]
 
@@ -68,12 +68,15 @@ class EngineChoice:
     def backend(self, comm: Comm) -> Backend:
         if self.resolve(comm) == "scipy":
             return _SCIPY
-        multigrid = functools.partial(MultigridFactors, may_factorise=self.is_guessed)
+        multigrid = functools.partial(MultigridFactors, may_factorise=self.may_factorise)
         return replace(_PETSC, factors=multigrid) if self.solver == "iterative" else _PETSC
 
     def for_laplacian(self, layout: Layout) -> EngineChoice:
+        """Multigrid that fails on such a matrix shows it to be indefinite, which a factorisation would not mend."""
         is_open = self.solver == "auto" and layout.n > _SMALL and self.resolve(layout.comm) == "petsc"
-        return replace(self, solver="iterative", is_guessed=True) if is_open and not user_chose_solver() else self
+        return replace(
+            self, solver="iterative" if is_open and not user_chose_solver() else self.solver, may_factorise=False
+        )
 
     def suited_to(self, E: RowMatrix, A: RowMatrix) -> EngineChoice:
         """With what was left to `auto` settled for the pencil sE - A. Collective."""
@@ -86,7 +89,7 @@ class EngineChoice:
         least = _BYTES_AN_ENTRY * fronts.entries / room  # Ranks that one factorisation needs.
         is_costly = (fronts.dimension == 3 and fronts.widest**2 > _SOLID * layout.n) or least > comm.size
         if self.solver == "auto" and is_costly and _suits_multigrid(E, A):
-            return replace(self, solver="iterative", is_guessed=True)
+            return replace(self, solver="iterative", may_factorise=bool(least <= comm.size))
         sizes = (size for size in range(1, comm.size) if size >= least and comm.size % size == 0)
         return replace(self, group_size=next(sizes, comm.size)) if self.group_size == "auto" else self
 

@@ -39,7 +39,7 @@ class Engine:
     ) -> Pencil:
         """Solvers for sE - A, with these row and column factors or else equilibrated for |s| near `frequency`.
 
-        One that `is_laplacian` has no positive entry off its diagonal, and for a few solves multigrid is then fastest.
+        One that `is_laplacian` is symmetric and should be definite. For a few solves, multigrid is then the fastest.
         """
         backend = self._choice.for_laplacian(E.layout).backend(self.comm) if is_laplacian else self.backend
         pencil = Pencil(E, A, frequency, scaling, self.grouped(E.layout), backend, self.meter)

@@ -18,7 +18,7 @@ ONE = np.ones((1, 1))
 def expanded(q, n, states, x_errors, y, y_error, pair=(0, 1)):
     """ŷ f̂ and its remainder, for f = q x1 x2 + n (x1 + x2) / 2."""
     fom = qb.load(qb.QBSystem(A=-ONE, B=ONE, C=ONE, Q=q * ONE, N=n * ONE), engine="scipy")._operators
-    with fom.open_engine() as engine:
+    with fom.open_engine():
         z, deltas = np.array(states, dtype=complex).reshape(1, -1, 1), np.array(x_errors)[:, None]
         pairs = Pairs(pair[0], np.array(pair[1:]), np.zeros(1))
         found = Expansion(tabulate(fom, ONE, matching_inputs(z), ONE, ONE), z, deltas).at(

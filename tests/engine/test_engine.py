@@ -114,7 +114,7 @@ def test_petsc_and_slepc_do_the_distributed_work(tmp_path):
     stages = dict(re.findall(r"--- Event Stage \d+: qbmor (\w+)\n(.*?)(?=--- Event Stage)", output, re.DOTALL)[::-1])
     for stage in ("reference", "candidates"):
         events = set(re.findall(r"^(\w+) +\d+ ", stages[stage], re.MULTILINE))
-        assert {"MatMult", "VecScatterBegin", "SFBcastBegin", "BVDot", "BVMult", "BVOrthogonalize"} <= events
+        assert {"MatMult", "VecScatterBegin", "SFBcastBegin", "BVDot", "BVMultVec", "BVOrthogonalize"} <= events
 
 
 @needs_petsc

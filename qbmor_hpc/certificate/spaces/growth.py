@@ -10,7 +10,8 @@ import numpy as np
 from ..._errors import PoleError
 from ...engine import Array, Job, ShiftedSolver, krylov_block, solve_both
 from .. import beta
-from ..dissipation import Floor, may_dissipate
+from ..dissipation import may_dissipate
+from ..floor import Floor
 from ..run import Progress, Record, Run
 from ..samples import all_sums, spread
 from .krylov_space import KrylovSpace
@@ -253,7 +254,7 @@ def _first_way(run: Run) -> tuple[Floor | None, RealShifts | None]:
     def find() -> Record:
         # A run that began with anchors goes on with them.
         found = None if run.is_natural or run.journal.recall("anchor 0") else run.dissipation()
-        return Record(astuple(Floor.of(found, run.pencil)) if found else ())
+        return Record(astuple(found.floor(run.pencil)) if found else ())
 
     if may_dissipate(run.engine, run.fom) and len(numbers := run.remembered("floor", find).numbers):
         floor = Floor(*numbers)

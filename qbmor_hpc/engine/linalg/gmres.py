@@ -13,17 +13,17 @@ _PROGRESS = 0.2  # A whole cycle that leaves more of the residual than this will
 Operator = Callable[[Array], Array]
 
 
-def gmres(layout: Layout, apply: Operator, precondition: Operator, b: Array, rtol: float) -> tuple[Array, int, bool]:
-    """x with ‖b - apply(x)‖ ≤ rtol ‖b‖, or else the last one tried; the steps; and whether it is met. Collective."""
+def gmres(layout: Layout, apply: Operator, precondition: Operator, b: Array, rtol: float) -> tuple[Array, int, float]:
+    """x, the number of steps, and ‖b - apply(x)‖ / ‖b‖, which is within `rtol` unless it stalled. Collective."""
     x, residual, steps, previous = np.zeros(len(b), dtype=complex), b, 0, np.inf
-    goal = rtol * (length := float(layout.norms(b)))
-    while goal < length < _PROGRESS * previous:
-        direction, count, estimate = _cycle(layout, lambda v: apply(precondition(v)), residual, length, goal)
-        x, steps, previous = x + precondition(direction), steps + count, length
-        if estimate <= goal:
-            return x, steps, True
-        length = float(layout.norms(residual := b - apply(x)))
-    return x, steps, length <= goal
+    given = length = float(layout.norms(b))
+    while rtol * given < length < _PROGRESS * previous:
+        previous = length
+        direction, count, length = _cycle(layout, lambda v: apply(precondition(v)), residual, length, rtol * given)
+        x, steps = x + precondition(direction), steps + count
+        if length > rtol * given:
+            length = float(layout.norms(residual := b - apply(x)))
+    return x, steps, length / (given or 1.0)
 
 
 def _cycle(layout: Layout, apply: Operator, start: Array, length: float, goal: float) -> tuple[Array, int, float]:

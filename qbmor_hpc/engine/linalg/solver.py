@@ -60,7 +60,7 @@ class ShiftedSolver:
         """The same at another point, by GMRES with the present factors. It moves there only if that fails."""
         solution = np.empty(block.shape, dtype=complex, order="F")
         for index, b in enumerate(block.T):
-            solution[:, index], steps, converged = gmres(
+            solution[:, index], steps, left = gmres(
                 self.layout,
                 lambda x: s * self.E.times(x, transpose) - self.A.times(x, transpose),
                 lambda x: self._factors.solve(x[:, None], transpose, 1.0)[:, 0],
@@ -68,7 +68,7 @@ class ShiftedSolver:
                 rtol,
             )
             self._meter.counts["iterations"] += steps
-            if not converged:
+            if not left <= rtol:
                 self.move_to(s)
                 return self.solve(block, transpose, rtol)
         return solution

@@ -31,9 +31,10 @@ _GAMG = {
     "mg_levels_ksp_max_it": 1,
     "mg_levels_pc_type": "sor",
 }
-_KRYLOV = {"ksp_type": "fgmres", "ksp_max_it": 200}  # Multigrid that works takes a tenth as many.
+_KRYLOV = {"ksp_type": "fgmres", "ksp_max_it": 100}  # Multigrid that works takes a tenth as many.
 _FINEST = 1e-11  # A relative residual that GMRES still reaches in one run; refinement does the rest.
-_ACCURACY = 1e-13
+_STALLED = 1e-5  # A solve that stops short below this has met rounding, and one above it has failed.
+_ACCURACY = 1e-13  # As a backward error, a hundredth of what a solve must reach.
 _REUSE = 3.0  # A hierarchy preconditions complex shifts whose size is within this factor of its own.
 
 
@@ -90,7 +91,10 @@ class _Hierarchy:
                 self._ksp.setTolerances(rtol=rtol, atol=0.0)
                 self._ksp.solve(self._right, self._left)
                 self._meter.counts["iterations"] += self._ksp.getIterationNumber()
-                if self._ksp.getConvergedReason() < 0:
+                if (
+                    self._ksp.getConvergedReason() < 0
+                    and not self._ksp.getResidualNorm() < _STALLED * self._right.norm()
+                ):
                     return np.full_like(x, np.nan)
             solution = self._left.getArray(readonly=True)
             target[:] = solution if np.iscomplexobj(target) else solution.real
@@ -173,7 +177,7 @@ class MultigridFactors:
         if rtol >= 1 or not self._s.imag:
             x, self._verdict = scaled(b, rtol), hierarchy.verdict()
             return x
-        x, steps, converged = gmres(self._E.layout, apply, scaled, b, rtol)
+        x, steps, left = gmres(self._E.layout, apply, scaled, b, rtol)
         self._meter.counts["iterations"] += steps
-        self._verdict = f"{'convergence' if converged else 'no convergence'} in {steps} steps of GMRES"
-        return x
+        self._verdict = f"a residual of {left:.0e} after {steps} steps of GMRES"
+        return x if left <= max(rtol, _STALLED) else np.nan * x

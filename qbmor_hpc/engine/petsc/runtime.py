@@ -11,6 +11,7 @@ import scipy.sparse as sp
 
 from ..linalg import Array
 from ..parallel import Comm, missing_modules
+from .index_range import require_indexable
 
 PREFIX = "qbmor_"
 _arguments: list[str] = []
@@ -92,5 +93,6 @@ def csr_arrays(rows: sp.csr_matrix) -> tuple[Array, Array, Array]:
 
 def create_matrix(comm: Comm, rows: sp.csr_matrix, own_columns: int | None = None) -> Any:
     """A `Mat` from each rank's rows, stored zeros included; by default square. The caller destroys it. Collective."""
+    require_indexable(comm, rows, modules()[0].IntType)
     sizes = (rows.shape[0], None), (rows.shape[0] if own_columns is None else own_columns, rows.shape[1])
     return modules()[0].Mat().createAIJ(sizes, csr=csr_arrays(rows), comm=communicator(comm))

@@ -42,7 +42,8 @@ class Target:
         ending = path.suffix.lower().lstrip(".")
         if chosen is None and ending not in ("mat", "npz"):
             raise InputError(
-                f"cannot tell the format of {path}; end it in .mat or .npz, or give --format mtx or petsc for a folder"
+                f"cannot tell the format of {path}; end it in .mat, .npz or .fmu, "
+                "or give --format mtx, petsc or c for a folder"
             )
         if chosen is not None and ending in ("mat", "npz") and not chosen.startswith(ending):
             raise InputError(f"--format {chosen} does not suit the name {path}; change one of them")

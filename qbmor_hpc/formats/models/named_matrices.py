@@ -14,29 +14,6 @@ from ..containers import Conveyor, Dense, Sparse
 LARGEST_WIDE_Q = 8_192
 
 
-def of_full_model(fom: Operators) -> dict[str, Any]:
-    """Collective. The matrices are complete on rank 0 alone."""
-    layout, n = fom.layout, fom.n
-
-    def square(matrix: RowMatrix | None) -> sp.coo_matrix:
-        if matrix is None:
-            return sp.coo_matrix((n, n))
-        rows, columns, values = map(layout.gather, matrix.entries())
-        return sp.coo_matrix((values, (rows, columns)), shape=(n, n))
-
-    i, j, k, values = map(layout.gather, fom.Q.entries())
-    quadratic: dict[str, Any]
-    if n <= LARGEST_WIDE_Q:
-        quadratic = {"Q": sp.coo_matrix((values, (i, j * n + k)), shape=(n, n * n))}
-    else:
-        quadratic = {"Qijk": np.column_stack([i + 1, j + 1, k + 1, values])}
-    fields = {"fields": np.array([fom.fields], dtype=float)} if fom.fields else {}
-    terms = {**quadratic, **_numbered([*map(square, fom.N)]), **fields, **_constants(fom.y0, fom.constant_input)}
-    B, C = layout.gather(fom.B), layout.gather(fom.Ct).T
-    # A comes last, so that a file which is cut between two variables lacks a matrix that no model can do without.
-    return {"E": square(fom.E), **terms, "D": fom.D, "B": B, "C": C, "A": square(fom.A)}
-
-
 def in_transit(fom: Operators, conveyor: Conveyor, sparse_by_columns: bool, dense_by_columns: bool) -> dict[str, Any]:
     """The matrices of a full model, for a writer that the conveyor runs and that reads in these orders. Collective."""
     n = fom.n

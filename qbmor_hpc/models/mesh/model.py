@@ -18,7 +18,7 @@ import numpy as np
 from ..._errors import InputError
 from ..._limits import require_memory
 from ...engine import Array, Comm, RowMatrix, distribute
-from ...system import Operators, Quadratic
+from ...system import Assembly, Operators, Quadratic
 from ..settings import Setting, read_settings
 from .domain import Domain
 from .forms import Density, Elements, Stars
@@ -97,6 +97,7 @@ def mesh_model(path: Path, comm: Comm, settings: Mapping[str, Any]) -> Operators
         name=Path(path).name,
         notes=notes,
         mesh=MeshModes(source.in_space(length * domain.points), domain.cells, nodes),
+        assembly=_assembly(A, values, source.dimension, exchanging.any(), insulated.any()),
     )
 
 
@@ -117,6 +118,16 @@ def _terms(cells: Elements, values: Mapping[str, Any]) -> tuple[RowMatrix, RowMa
         return E, A, cells.quadratic(lambda stars: transport(stars, 1))
     A = cells.matrix(diffusion) + values["growth"] * E
     return E, A, cells.quadratic(lambda stars: -values["growth"] * stars.integrals(2))
+
+
+def _assembly(
+    A: RowMatrix, values: Mapping[str, Any], dimension: int, exchanges: bool, insulates: bool
+) -> Assembly | None:
+    """The drift adds energy only where it enters through an open boundary, and there the exchange must outweigh it."""
+    inflow = abs(values.get("drift", 0.0)) * np.sqrt(dimension) / 2
+    if (insulates and inflow) or (exchanges and values["exchange"] < inflow):
+        return None
+    return Assembly(A, max(values.get("growth", 0.0), 0.0), 1 / (dimension + 2))
 
 
 def _mean_over(elements: Elements, density: Density) -> Array:

@@ -14,13 +14,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._errors import InputError, SolverError
-from ...engine import Array, Engine, RowMatrix
-from ...system import Operators
-from ..beta import SAFETY, SVD_TOLERANCE
+from .._errors import InputError, SolverError
+from ..engine import Array, Engine, Pencil, RowMatrix
+from ..system import Operators
+from .beta import SAFETY, SVD_TOLERANCE
+from .floor import Floor
 
 _EPSILON = float(np.finfo(float).eps)
 _SMALL = 1_000  # Unknowns: anchors then cost next to nothing, and give a closer bound.
+_ASSEMBLY_ROUNDING = 1e3 * _EPSILON  # Of the largest rate: a hundred elements' terms, each good to a few bits.
 _ROUGH = 1e-5  # For v. Its residual is then far below each entry of the load.
 _HEAVY_DAMPING = 10.0  # No pole in such a sector has a damping ratio below 0.1.
 
@@ -47,6 +49,20 @@ class Dissipation:
     @property
     def rules_out_resonances(self) -> bool:
         return self.sector < _HEAVY_DAMPING and self.mass_share >= 0
+
+    def floor(self, pencil: Pencil) -> Floor:
+        """In the pencil's scaling."""
+        layout, loose = pencil.layout, self.loose
+
+        def bound(weights: Array) -> float:
+            with np.errstate(divide="ignore"):
+                inverses = 1 / (np.column_stack([pencil.rows, pencil.columns]) * np.sqrt(weights)[:, None])
+            return float(1 / layout.max(inverses[~loose]).prod())
+
+        inverses = loose / np.abs(pencil.A.diagonal_entries())
+        coupling = pencil.A.scaled(1.0 * ~loose, inverses).norm() if layout.any(loose) else 0.0
+        scaled = bound(self.weights), bound(self.mass), coupling, float(layout.max(inverses))
+        return Floor(*scaled, self.rate, self.sector, self.swirl, self.mass_share, self.mass_skew)
 
 
 def may_dissipate(engine: Engine, fom: Operators) -> bool:
@@ -101,10 +117,10 @@ def _by_comparison(
     layout, diagonal = fom.layout, S.diagonal_entries()
     links = S + RowMatrix.diagonal(layout, -diagonal)
     comparison = RowMatrix.diagonal(layout, diagonal) + -1.0 * abs(links)
-    if layout.comm.sum((comparison @ (1.0 * ~loose))[~loose].sum()) <= 0:
+    if layout.inner(kept := 1.0 * ~loose, comparison @ kept) <= 0:
         return None  # The constant vector shows that it is not definite, and saves the solve.
     # Weights like the mass bound the poles, and weights like the diagonal bound β of the equilibrated pencil.
-    load = np.sum([part / layout.comm.sum(part.sum()) for part in (mass, diagonal * ~loose)], axis=0)
+    load = np.sum([part * kept / layout.inner(kept, part) for part in (mass, diagonal)], axis=0)
     with closing(engine.pencil(comparison, 0.0 * fom.E, 1.0, _evening(diagonal), is_laplacian=True)) as pencil:
         ((v, _),) = pencil.solve_each([(1.0, load[:, None], None)], _ROUGH)
     v = np.where(loose, 1.0, v[:, 0].real)
@@ -132,11 +148,12 @@ def _by_assembly(
 ) -> tuple[Array, float] | None:
     """S + growth · E is semidefinite, so the norm of its inverse gives its least eigenvalue."""
     root, scaling = np.sqrt(mass), _evening(S.diagonal_entries())
-    with closing(engine.pencil(S + growth * fom.E, 0.0 * fom.E, 1.0, scaling)) as pencil:
+    with closing(engine.pencil(S + growth * fom.E, 0.0 * fom.E, 1.0, scaling, is_laplacian=True)) as pencil:
         weight = pencil.on_groups(RowMatrix.diagonal(fom.layout, root * scaling[0]))
         (norm,) = pencil.scan([1.0], lambda solver: solver.inverse_norm(SVD_TOLERANCE, weight, weight))
     rate = SAFETY / norm - growth
-    return (rate * mass, math.inf) if rate > 0 else None
+    blur = _ASSEMBLY_ROUNDING * _largest_ratio(fom, S.row_sums(), mass)
+    return ((rate - blur) * mass, math.inf) if rate > blur else None
 
 
 def _evening(diagonal: Array) -> tuple[Array, Array]:

@@ -1,14 +1,11 @@
 """The lower bound on β that dissipation gives, since ‖Gx‖ ‖x‖ ≥ |x*Gx| and x*Gx = s x*Ex + x*Sx - x*Kx."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...engine import Array, Pencil
-from .proof import Dissipation
+from ..engine import Array
 
 _USABLE = 0.5  # Of the disc about 0. Nearer to its edge, the bound is little better than none.
 _MOST_DISCS = 1_000  # Along a band. Each costs about fifty small solves, and anchors are then cheaper.
@@ -32,21 +29,6 @@ class Floor:
     swirl: float
     mass_share: float
     mass_skew: float
-
-    @classmethod
-    def of(cls, found: Dissipation, pencil: Pencil) -> Floor:
-        """Collective."""
-        layout, loose = pencil.layout, found.loose
-
-        def bound(weights: Array) -> float:
-            with np.errstate(divide="ignore"):
-                inverses = 1 / (np.column_stack([pencil.rows, pencil.columns]) * np.sqrt(weights)[:, None])
-            return float(1 / layout.max(inverses[~loose]).prod())
-
-        inverses = loose / np.abs(pencil.A.diagonal_entries())
-        coupling = pencil.A.scaled(1.0 * ~loose, inverses).norm() if layout.any(loose) else 0.0
-        scaled = bound(found.weights), bound(found.mass), coupling, float(layout.max(inverses))
-        return cls(*scaled, found.rate, found.sector, found.swirl, found.mass_share, found.mass_skew)
 
     def lower(self, points: Array, radii: Array | float = 0.0) -> Array:
         """Over discs; 0 where there is no bound."""
