@@ -70,10 +70,11 @@ class Reference:
         return errors
 
 
-def build_reference(run: Run, wanted: Tolerance) -> Reference:
+def build_reference(run: Run, wanted: Tolerance, binding: bool = True) -> Reference:
     """Grow the spaces until the remainders are a small share of `wanted`, or stop falling.
 
     Equilibration evens out the pencil, but not always its solutions. Where that costs too much, natural units serve.
+    They also give a function that is zero a size, which is worth anchors only if the tolerance is `binding`.
     """
     require_room_for_tables(run.fom, len(run.samples))
     units, references = None, []
@@ -81,7 +82,9 @@ def build_reference(run: Run, wanted: Tolerance) -> Reference:
     if spaces.betas.floor is None and (run.fom.n <= _SMALL or max(run.pencil.unevenness()) > _EVEN):
         units = units_of(run)
     if units is None or units.mismatch <= _MISMATCH:
-        references.append(refine(run, spaces, wanted))
+        references.append(first := refine(run, spaces, wanted))
+        if spaces.betas.floor and not binding and _share_of_tolerance(first, of_zeros=False) <= _WORTH_A_SECOND_TRY:
+            return first
     if not references or _share_of_tolerance(references[0]) > _WORTH_A_SECOND_TRY:
         units = units or units_of(run)
         run.pencil.free_factors()
@@ -111,8 +114,9 @@ def units_of(run: Run) -> Units:
     return Units(record.blocks[0][:, 0].real, record.blocks[0][:, 1].real, record.numbers[0])
 
 
-def _share_of_tolerance(one: Reference) -> float:
-    return float((one.remainder / np.maximum(one.run.tolerance.at(one.scale), 1e-8 * one.scale).clip(1e-200)).max())
+def _share_of_tolerance(one: Reference, of_zeros: bool = True) -> float:
+    shares = one.remainder / np.maximum(one.run.tolerance.at(one.scale), 1e-8 * one.scale).clip(1e-200)
+    return float(shares[[of_zeros or not function.is_zero for function in one.functions]].max(initial=0.0))
 
 
 def reference_from(

@@ -22,7 +22,7 @@ Train = Callable[[Search], Trained]  # Enters candidates that follow the goal's 
 def certified(run: Run, options: Options, training: Callable[[Following], Train]) -> Outcome:
     goal, wanted = options.goal, options.goal.reference_tolerance()
     with run.engine.phase("reference"):
-        coverage = Coverage.of(build_reference(run, wanted), options.sampling, wanted, by_default=True)
+        coverage = Coverage.of(build_reference(run, wanted, goal.binding), options.sampling, wanted, by_default=True)
         mode = unstable_mode(coverage.reference.solutions)
     train = None if goal.following is None else training(goal.following)
     for remaining in reversed(range(_ROUNDS)):

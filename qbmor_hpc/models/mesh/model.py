@@ -97,7 +97,7 @@ def mesh_model(path: Path, comm: Comm, settings: Mapping[str, Any]) -> Operators
         name=Path(path).name,
         notes=notes,
         mesh=MeshModes(source.in_space(length * domain.points), domain.cells, nodes),
-        assembly=_assembly(A, values, source.dimension, exchanging.any(), insulated.any()),
+        assembly=_assembly(A, values, source.dimension, exchanging, insulated),
     )
 
 
@@ -121,11 +121,11 @@ def _terms(cells: Elements, values: Mapping[str, Any]) -> tuple[RowMatrix, RowMa
 
 
 def _assembly(
-    A: RowMatrix, values: Mapping[str, Any], dimension: int, exchanges: bool, insulates: bool
+    A: RowMatrix, values: Mapping[str, Any], dimension: int, exchanging: Array, insulated: Array
 ) -> Assembly | None:
     """The drift adds energy only where it enters through an open boundary, and there the exchange must outweigh it."""
     inflow = abs(values.get("drift", 0.0)) * np.sqrt(dimension) / 2
-    if (insulates and inflow) or (exchanges and values["exchange"] < inflow):
+    if (insulated.any() and inflow) or (exchanging.any() and values["exchange"] < inflow):
         return None
     return Assembly(A, max(values.get("growth", 0.0), 0.0), 1 / (dimension + 2))
 
