@@ -25,7 +25,7 @@ _SMALL = 5_000  # Up to this many unknowns, a look at the natural units costs no
 _EVEN = 16.0  # Equilibration by factors no further apart finds nothing wrong with the units.
 _MISMATCH = 1e3  # Three digits lost, and as many times the anchors for β.
 _FIRST_GUESS = 1e-3  # The spaces' relative accuracy over the relative tolerance, for one channel.
-_STEPS_TO_SPARE = 5.0  # Real shifts stop just at their goal, and a step or two more costs less than a second table.
+_STEPS_TO_SPARE = 4.0  # Real shifts stop just at their goal, and a step or two more costs less than a second table.
 _ATTEMPTS = 8  # Each asks for a digit or more, and the first for at least four.
 _NEAR_ROUNDING = 1e-9  # From this accuracy on, a remainder that stops falling is put down to rounding.
 

@@ -21,8 +21,8 @@ from .shifts import RealShifts
 _STEERING_POINTS = 240  # Of the thousands of sums. `also_steer_by` adds those that turn out worst.
 _NEAR_ROUNDING = 1e-11  # A backward error that stalls below this is the limit of the solver everywhere.
 _ABOVE_PROVED, _ABOVE_SAMPLES = 4.0, 10.0  # Guesses at the slowest rate: from its proved bound, or as the default band.
-# A solve's error counts by the residual that it mends, so it must be this far below the goal's share of that.
-_SOLVES_FINER = 1e-2
+# A solve's error counts by the residual that it mends, so solves may get rougher as the residual nears its goal.
+_BELOW_GOAL, _ROUGHEST = 0.3, 0.05
 
 
 class _Side:
@@ -173,7 +173,7 @@ class Spaces:
 
         def solved() -> Record:
             loads = [space.load(part) for space, part in zip(spaces, coordinates, strict=True)]
-            work = functools.partial(solve_both, rtol=_SOLVES_FINER * max(1 / excess, 0.1 * accuracy))
+            work = functools.partial(solve_both, rtol=min(_BELOW_GOAL * max(1 / excess, 0.1 * accuracy), _ROUGHEST))
             # A job a side, so that two groups share a step.
             jobs = [
                 Job(shifts.used[-1], work, (loads[0], loads[1][:, :0])),
