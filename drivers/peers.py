@@ -1,15 +1,16 @@
 """`certified`, `classic`, `irka` and pyMOR's IRKA side by side on burgers-2d, with one thread a rank.
 
-    python drivers/peers.py --side 100 --out out/peers
+    python drivers/peers.py --side 200 --methods certified pymor linear pymor-least --out out/peers
 
-pyMOR has no quadratic-bilinear reductor, so it gets the easier job: the linear part, without a certificate.
-True errors come from SciPy's LU: H1 at every sample, and H2 at the pairs of every sixth sample.
+pyMOR has no quadratic-bilinear reductor, so it gets the easier job: the linear part, without a certificate. `pymor` has
+order 10. `linear` is `certified` on that part, and `pymor-least` has the least order that meets the same tolerance.
+True errors come from SciPy's LU: H1 at 60 frequencies of the band, and H2 at the pairs of every third sample.
 """
 
 from __future__ import annotations
 
 import argparse
-import csv
+import itertools
 import json
 import multiprocessing
 import os
@@ -25,17 +26,19 @@ import numpy as np
 import scipy.io
 import scipy.sparse as sp
 from scipy.sparse.linalg import splu
-from timed_runs import BAND, LAUNCHER, environment, median_run, work
+from timed_runs import BAND, LAUNCHER, RTOL, environment, reduce_once, request, rounded, work, write_table
 
 import qbmor_hpc as qb
 from qbmor_hpc.cli.main import main as qbmor
 
 METHODS = {
     "certified": [],
+    "linear": [],
     "classic": ["--method", "classic", "--no-certify"],
     "irka": ["--method", "irka", "--order", "10", "--no-certify"],
 }
-PEER = "pymor"
+PEERS = ("pymor", "pymor-least")
+LINEAR = ("linear", *PEERS)
 Row = dict[str, Any]
 
 
@@ -57,10 +60,11 @@ class Truth:
         def solve(s: complex, rhs: Any, trans: str = "N") -> Any:
             return splu((s * model["E"] - model["A"]).tocsc(), "MMD_AT_PLUS_A").solve(rhs.ravel() + 0j, trans)
 
-        states = {s: solve(s, model["B"]) for s in samples}
-        self.h1 = {s: (model["C"] @ x)[0] for s, x in states.items()}
+        self.h1 = {s: (model["C"] @ solve(s, model["B"]))[0] for s in 1j * np.geomspace(*BAND, 60)}
+        some = list(samples[::3])
+        states = {s: solve(s, model["B"]) for s in some}
         (i, j, k), values = model["Qijk"][:, :3].T.astype(int) - 1, model["Qijk"][:, 3]
-        self.h2, some = {}, list(samples[::6])
+        self.h2 = {}
         for index, s1 in enumerate(some):
             for s in some[index:]:
                 for s2, x2 in ((s, states[s]), (s.conjugate(), states[s].conj())):
@@ -76,7 +80,7 @@ class Truth:
         return found
 
 
-def pymor_irka(model: dict[str, Any]) -> tuple[Row, dict[str, Any]]:
+def pymor_irka(model: dict[str, Any], order: int) -> tuple[Row, dict[str, Any]]:
     """With pyMOR's own defaults. Only the reduction is timed."""
     from pymor.core.logger import set_log_levels
     from pymor.models.iosys import LTIModel
@@ -85,7 +89,7 @@ def pymor_irka(model: dict[str, Any]) -> tuple[Row, dict[str, Any]]:
     set_log_levels({"pymor": "ERROR"})
     reductor = IRKAReductor(LTIModel.from_matrices(model["A"].tocsc(), model["B"], model["C"]))
     began = time.perf_counter()
-    A, B, C, _, E = reductor.reduce(10).to_matrices()
+    A, B, C, _, E = reductor.reduce(order).to_matrices()
     seconds, memory = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     row = {"seconds": seconds, "order": len(A), "iterations": len(reductor.conv_crit), "memory_mb": memory}
     nonlinear = {"N": np.zeros((1, *A.shape)), "Q": np.zeros((len(A), A.size))}
@@ -98,15 +102,6 @@ def pymor_irka(model: dict[str, Any]) -> tuple[Row, dict[str, Any]]:
         "y0": np.zeros(1),
         **nonlinear,
     }
-
-
-def floor(side: int) -> Row:
-    """One factorisation, with its analysis, and one solve."""
-    fom = qb.load("burgers-2d", side=side)
-    qb.load("burgers-2d", side=4).h1(1j)
-    began = time.perf_counter()
-    fom.h1(1j)
-    return {"seconds": time.perf_counter() - began, "factorizations": 1, "solves": 1}
 
 
 def simulation_times(side: int, rom: qb.ReducedModel) -> Row:
@@ -135,25 +130,32 @@ def as_model(matrices: dict[str, Any]) -> qb.ReducedModel:
 
 
 def ours(method: str, args: argparse.Namespace) -> tuple[Row, dict[str, Any]]:
-    launcher = LAUNCHER if args.ranks > 1 else None
-    run = median_run([*work(args.side, args.samples), *METHODS[method]], args.repeats, args.out, args.ranks, launcher)
+    flags = [str(args.out / "linear.mat"), *request()] if method == "linear" else work("burgers-2d", args.side)
+    run = reduce_once([*flags, *METHODS[method]], args.ranks, LAUNCHER if args.ranks > 1 else None, args.out)
     report = run.report
     row = {"seconds": run.wall, "order": report["order"], "converged": report["converged"], **report["counts"]}
-    row |= {
-        "solver_share": sum(report["solver_seconds"].values()) / run.wall,
-        "memory_mb": sum(report["peak_memory_mb"]),
-    }
+    row |= {"memory_mb": sum(report["peak_memory_mb"])}
     return row | {f"bound_{name}": bound for name, bound in (report["bound"] or {}).items()}, run.rom
+
+
+def least_order(model: dict[str, Any], truth: Truth, first: int) -> int:
+    """Of pyMOR's IRKA, from `first` on."""
+    tolerance = RTOL * max(map(abs, truth.h1.values()))
+    for order in itertools.count(first):
+        error = truth.errors(as_model(in_fresh_process(pymor_irka, model, order)[1]), linear=True)["true_h1"]
+        print(f"pyMOR at order {order}: error {error:.1e}, tolerance {tolerance:.1e}", flush=True)
+        if error <= tolerance:
+            break
+    return order
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--side", type=int, default=100)
-    parser.add_argument("--samples", type=int, default=60)
+    parser.add_argument("--side", type=int, default=200)
     parser.add_argument("--ranks", type=int, default=1, help="for our methods")
     parser.add_argument("--repeats", type=int, default=3, help="the median run counts")
-    parser.add_argument("--methods", nargs="+", choices=[*METHODS, PEER], default=[*METHODS, PEER])
-    parser.add_argument("--no-errors", action="store_true", help="skip the true errors, which take 170 sparse LUs")
+    parser.add_argument("--methods", nargs="+", choices=[*METHODS, *PEERS], default=["certified", *LINEAR])
+    parser.add_argument("--first-order", type=int, default=4, help="where the search of pymor-least starts")
     parser.add_argument(
         "--simulate", action="store_true", help="also time the full and the certified model's transient"
     )
@@ -161,33 +163,24 @@ def main() -> None:
     args = parser.parse_args()
     os.environ.update(environment())
 
-    rows: dict[str, Row] = {"floor": in_fresh_process(floor, args.side)}
-    model = in_fresh_process(exported, args.side) if PEER in args.methods or not args.no_errors else {}
-    roms = {}
-    for method in args.methods:
-        if method == PEER:
-            runs = sorted(
-                (in_fresh_process(pymor_irka, model) for _ in range(args.repeats)), key=lambda run: run[0]["seconds"]
-            )
-            rows[method], roms[method] = runs[len(runs) // 2]
-        else:
-            rows[method], roms[method] = ours(method, args)
-        print(f"{method}: {rows[method]['seconds']:.1f} s", flush=True)
-    if not args.no_errors:
-        truth = Truth(model, BAND[0] / 10 + 1j * np.geomspace(*BAND, args.samples))
-        for method, rom in roms.items():
-            rows[method] |= truth.errors(as_model(rom), linear=method == PEER)
-    if args.simulate and "certified" in roms:
-        rows["simulation"] = in_fresh_process(simulation_times, args.side, as_model(roms["certified"]))
-
+    model = in_fresh_process(exported, args.side)
     args.out.mkdir(parents=True, exist_ok=True)
-    with (args.out / "peers.csv").open("w", newline="") as stream:
-        writer = csv.DictWriter(stream, ["method", *{key: None for row in rows.values() for key in row}])
-        writer.writeheader()
-        for method, row in rows.items():
-            short = {key: float(f"{value:.4g}") if isinstance(value, float) else value for key, value in row.items()}
-            writer.writerow({"method": method, **short})
-            print(f"{method:10} {json.dumps(short)}")
+    scipy.io.savemat(args.out / "linear.mat", {name: model[name] for name in "ABC"})
+    truth = Truth(model, BAND[0] + 1j * np.geomspace(*BAND, 25))
+    orders = {"pymor": 10, "pymor-least": "pymor-least" in args.methods and least_order(model, truth, args.first_order)}
+    # In turns, so that a drift of the machine's speed meets all alike.
+    turns = [
+        [in_fresh_process(pymor_irka, model, orders[one]) if one in PEERS else ours(one, args) for one in args.methods]
+        for _ in range(args.repeats)
+    ]
+    rows = []
+    for method, runs in zip(args.methods, zip(*turns, strict=True), strict=True):
+        row, rom = sorted(runs, key=lambda run: run[0]["seconds"])[len(runs) // 2]
+        rows.append({"method": method, **row, **truth.errors(as_model(rom), linear=method in LINEAR)})
+        if args.simulate and method == "certified":
+            rows.append({"method": "simulation", **in_fresh_process(simulation_times, args.side, as_model(rom))})
+    write_table(args.out / "peers.csv", rows)
+    print(*(json.dumps(rounded(row)) for row in rows), sep="\n")
 
 
 if __name__ == "__main__":

@@ -1,20 +1,28 @@
-"""Strong and weak scaling of `qbmor reduce` on burgers-2d, as CSV and a plot. Start it without a launcher.
+"""Strong and weak scaling of `qbmor reduce`, as CSV and a plot. Start it without a launcher.
 
-python drivers/scaling.py --kind strong --ranks 1 2 --group-sizes 1 2 --side 500 --out out/strong
+    python drivers/scaling.py --kind strong --ranks 1 2 --side 64 --out out/strong
+
+With multigrid on two ranks or more, it also projects the time up to 1,024 ranks. That is a model, and no measurement.
 """
 
 from __future__ import annotations
 
 import argparse
-import csv
+import json
 import math
+import subprocess
+import tempfile
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
-from timed_runs import LAUNCHER, Timed, median_run, work
+from timed_runs import LAUNCHER, Timed, environment, launched, median, reduce_once, work, write_table
 
 PROJECTED_RANKS = (16, 32, 64, 128, 256, 512, 1024)
+DIMENSIONS = {"burgers-3d": 3, "burgers-2d": 2}
+TINY_SIDE = 8  # Its time is that of the start and of the small dense work, which no rank count shortens.
+EXCHANGES_A_LEVEL = 5  # In a cycle: two sweeps, the residual, and the transfers down and up.
 Row = dict[str, Any]
 
 
@@ -30,42 +38,56 @@ def measured_row(run: Timed) -> Row:
         **{f"{phase}_seconds": seconds for phase, seconds in report["seconds"].items() if phase != "total"},
         **{f"{kind}_seconds": seconds for kind, seconds in report["solver_seconds"].items()},
         **report["counts"],
-        "rounds": report["rounds"],
+        "solver": report["solver"],
         "memory_mb_a_rank": max(report["peak_memory_mb"]),
     }
 
 
-def projected_row(base: Row, wall_outside: float, ranks: int, growth: float) -> Row:
-    """From the first run's costs, for groups of its size and a model `growth` times as large.
+@dataclass(frozen=True)
+class Costs:
+    """What a projection starts from: the measured run `base`, its counts, and the seconds that do not shrink."""
 
-    A round is a batch of points that the groups can serve at once, so the solver's time cannot fall below one
-    point's for each round. The other work is divided by row, and taken to scale perfectly. Messages are left out.
-    """
-    points, groups = base["factorizations"], ranks // base["group_size"]
-    turns = max(base["rounds"], points / groups) / max(base["rounds"], points * base["group_size"] / base["ranks"])
-    solver = base["factorizations_seconds"] + base["solves_seconds"]
-    parts = {
-        "rounds that follow one another, each a factorisation and its solves in one group": turns
-        * (base["factorizations_seconds"] * growth**1.5 + base["solves_seconds"] * growth),
-        "work on the bases": max(base["seconds"] - solver - wall_outside, 0.0) * growth * base["ranks"] / ranks,
-        "start-up": wall_outside,
-    }
-    return {
-        "source": "projection",
-        "ranks": ranks,
-        "group_size": base["group_size"],
-        "n": round(base["n"] * growth),
-        "seconds": sum(parts.values()),
-        "limit": max(parts, key=parts.__getitem__),
-    }
+    base: Row
+    counts: dict[str, float]
+    fixed: float
+
+    @classmethod
+    def measure(cls, base: Row, flags: list[str], tiny: list[str], args: argparse.Namespace) -> Costs:
+        with tempfile.TemporaryDirectory(dir=args.out) as folder:
+            tally, start = Path(folder, "messages.json"), launched(base["ranks"], args.launcher)
+            words = [Path(__file__).with_name("messages.py"), tally, "reduce", *flags, "--quiet", "--out", folder]
+            subprocess.run([*start, *map(str, words)], env=environment(), stdout=subprocess.DEVNULL, check=True)
+            written = sum(path.stat().st_size for path in Path(folder, "checkpoint").iterdir())
+            counts = {**json.loads(tally.read_text()), "written_bytes": written}
+        return cls(base, counts, reduce_once(tiny, base["ranks"], args.launcher, args.out).wall)
+
+    def projected(self, ranks: int, growth: float, args: argparse.Namespace) -> Row:
+        """For a model `growth` times as large as the base's. A rank's rows are a slab, whose faces do not shrink."""
+        base, counts, dimension = self.base, self.counts, DIMENSIONS[args.model]
+        levels, writing = math.log(base["n"] * growth, 2**dimension), counts["written_bytes"] / args.disk
+        exchanges = counts["exchanges"] + EXCHANGES_A_LEVEL * levels * counts["cycles"]
+        face = 2 * counts["exchanged_bytes"] / max(counts["exchanges"], 1) * growth ** (1 - 1 / dimension)
+        parts = {
+            "start and small dense work": self.fixed,
+            "work on rows": max(base["seconds"] - self.fixed - writing, 0.0) * growth * base["ranks"] / ranks,
+            "reductions": counts["reductions"] * 2 * math.log2(ranks) * args.latency,
+            "halo exchanges": exchanges * (args.latency + face / args.bandwidth),
+            "checkpoint through rank 0": writing * growth,
+        }
+        row = {"source": "projection", "ranks": ranks, "group_size": ranks, "n": round(base["n"] * growth)}
+        return row | {"seconds": sum(parts.values()), "limit": max(parts, key=parts.__getitem__), **parts}
+
+
+def _series(row: Row) -> str:
+    return f"{row['source']}, groups of {row.get('asked_size', 'all')}"
 
 
 def plot(rows: list[Row], kind: str, path: Path) -> None:
     figure = Figure(figsize=(13, 4), layout="constrained")
     times, phases, memory = figure.subplots(1, 3)
-    for source, size in sorted({(row["source"], row["group_size"]) for row in rows}):
-        series = [row for row in rows if (row["source"], row["group_size"]) == (source, size)]
-        style, label = "o-" if source == "measured" else "x:", f"{source}, groups of {size}"
+    for label in dict.fromkeys(map(_series, rows)):
+        series = [row for row in rows if _series(row) == label]
+        style = "x:" if label.startswith("projection") else "o-"
         times.loglog([row["ranks"] for row in series], [row["seconds"] for row in series], style, label=label)
     times.set(xlabel="ranks", ylabel="seconds", title=f"{kind} scaling")
     times.legend()
@@ -87,17 +109,22 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--kind", choices=("strong", "weak"), default="strong", help="weak: n grows with the ranks")
     parser.add_argument("--ranks", type=int, nargs="+", default=[1, 2])
-    parser.add_argument("--group-sizes", type=int, nargs="+", default=[1])
-    parser.add_argument("--side", type=int, default=200, help="the grid's side, on the fewest ranks")
+    parser.add_argument("--model", choices=list(DIMENSIONS), default="burgers-3d")
+    parser.add_argument("--solver", choices=("auto", "direct", "iterative"), default="iterative")
+    parser.add_argument("--group-sizes", type=int, nargs="+", help="by default the solver's own choice")
+    parser.add_argument("--side", type=int, default=40, help="the grid's side, on the fewest ranks")
     parser.add_argument("--repeats", type=int, default=1, help="the median run counts")
     parser.add_argument("--launcher", default=LAUNCHER, help="default: %(default)s")
+    parser.add_argument("--latency", type=float, default=2e-6, help="seconds a message, for the projection")
+    parser.add_argument("--bandwidth", type=float, default=5e9, help="bytes a second between ranks, likewise")
+    parser.add_argument("--disk", type=float, default=5e8, help="bytes a second into the checkpoint, likewise")
     parser.add_argument("--out", type=Path, default=Path("out/scaling"))
     args = parser.parse_args()
     layouts = [
         (ranks, size)
         for ranks in sorted(set(args.ranks))
-        for size in args.group_sizes
-        if 0 < size <= ranks and ranks % size == 0
+        for size in args.group_sizes or ["auto"]
+        if size == "auto" or (0 < int(size) <= ranks and ranks % int(size) == 0)
     ]
     if not layouts or args.repeats < 1:
         parser.error("give a group size that divides one of the rank counts, and at least one repeat")
@@ -105,25 +132,27 @@ def main() -> None:
     def growth(ranks: int) -> float:
         return ranks / layouts[0][0] if args.kind == "weak" else 1.0
 
-    runs = []
+    def flags(side: float, size: int | str) -> list[str]:
+        return [*work(args.model, round(side)), "--solver", args.solver, "--group-size", str(size)]
+
+    rows = []
     for ranks, size in layouts:
-        flags = [*work(round(args.side * math.sqrt(growth(ranks)))), "--group-size", str(size)]
-        runs.append(median_run(flags, args.repeats, args.out, ranks, args.launcher))
-        print(f"measured: {ranks} rank(s) in groups of {size}, {runs[-1].wall:.1f} s", flush=True)
-    rows = list(map(measured_row, runs))
-    base, outside = rows[0], runs[0].wall - runs[0].report["seconds"]["total"]
-    rows += [projected_row(base, outside, ranks, growth(ranks)) for ranks in PROJECTED_RANKS if ranks > layouts[-1][0]]
+        latest = flags(args.side * growth(ranks) ** (1 / DIMENSIONS[args.model]), size)
+        run = median([reduce_once(latest, ranks, args.launcher, args.out) for _ in range(args.repeats)])
+        rows.append(measured_row(run) | {"asked_size": size})
+        print(f"measured: {ranks} rank(s) in groups of {rows[-1]['group_size']}, {run.wall:.1f} s", flush=True)
+    base, last = rows[0], rows[-1]
+    if last["solver"] == "iterative" and last["group_size"] == last["ranks"] > 1:
+        costs = Costs.measure(last, latest, flags(TINY_SIDE, "auto"), args)
+        last |= {f"counted_{name}": count for name, count in costs.counts.items()}
+        further = (ranks for ranks in PROJECTED_RANKS if ranks > last["ranks"])
+        rows += [costs.projected(ranks, growth(ranks) / growth(last["ranks"]), args) for ranks in further]
     for row in rows:
         row["efficiency"] = base["seconds"] * base["ranks"] * growth(row["ranks"]) / (row["seconds"] * row["ranks"])
         if row["source"] == "projection":
             print(f"projection, not measured: {row['ranks']} ranks, {row['seconds']:.1f} s, limited by {row['limit']}")
 
-    with (args.out / "scaling.csv").open("w", newline="") as stream:
-        writer = csv.DictWriter(stream, list({key: None for row in rows for key in row}))
-        writer.writeheader()
-        writer.writerows(
-            {key: f"{value:.4g}" if isinstance(value, float) else value for key, value in row.items()} for row in rows
-        )
+    write_table(args.out / "scaling.csv", rows)
     plot(rows, args.kind, args.out / "scaling.png")
     print(f"wrote {args.out / 'scaling.csv'} and {args.out / 'scaling.png'}")
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import csv
 import json
 import os
 import shlex
@@ -37,19 +38,35 @@ def environment() -> dict[str, str]:
     return variables
 
 
-def work(side: int, samples: int = 60) -> list[str]:
-    """The model and the request that all speed figures are for."""
-    return f"burgers-2d --set side={side} --rtol {RTOL} --band {BAND[0]} {BAND[1]} --samples {samples}".split()
+def request(samples: int | None = None) -> list[str]:
+    """The work that all speed figures are for. It covers the band, unless it names a number of samples."""
+    return f"--rtol {RTOL} --band {BAND[0]} {BAND[1]}".split() + ["--samples", str(samples)] * bool(samples)
 
 
-def reduce_once(flags: Sequence[str], ranks: int, launcher: str | None, scratch: Path) -> Timed:
-    """`scratch` must be a folder that the ranks' node sees. A tolerance that is not reached is a result too."""
-    start = [] if launcher is None else [word.replace("{ranks}", str(ranks)) for word in shlex.split(launcher)]
+def work(model: str, side: int, samples: int | None = None) -> list[str]:
+    return [model, "--set", f"side={side}", *request(samples)]
+
+
+def launched(ranks: int, launcher: str | None) -> list[str]:
+    """The start of a command that runs Python on so many ranks."""
+    words = [] if launcher is None else shlex.split(launcher)
+    return [*(word.replace("{ranks}", str(ranks)) for word in words), sys.executable]
+
+
+def reduce_once(
+    flags: Sequence[str], ranks: int, launcher: str | None, scratch: Path, checkout: Path | None = None
+) -> Timed:
+    """`scratch` must be a folder that the ranks' node sees. A tolerance that is not reached is a result too.
+
+    `checkout` is the folder of another release to run.
+    """
     scratch.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=scratch) as folder:
-        command = [*start, sys.executable, "-m", "qbmor_hpc", "reduce", *flags, "--quiet", "--out", folder]
+    with tempfile.TemporaryDirectory(dir=scratch.resolve()) as folder:
+        command = [*launched(ranks, launcher), "-m", "qbmor_hpc", "reduce", *flags, "--quiet", "--out", folder]
         began = time.perf_counter()
-        done = subprocess.run(command, env=environment(), capture_output=True, text=True, stdin=subprocess.DEVNULL)
+        done = subprocess.run(
+            command, env=environment(), cwd=checkout, capture_output=True, text=True, stdin=subprocess.DEVNULL
+        )
         wall = time.perf_counter() - began
         if done.returncode not in (0, 3):
             raise SystemExit(f"{shlex.join(command)} failed:\n{done.stderr}")
@@ -57,7 +74,18 @@ def reduce_once(flags: Sequence[str], ranks: int, launcher: str | None, scratch:
             return Timed(wall, json.loads(Path(folder, "report.json").read_text()), dict(rom))
 
 
-def median_run(flags: Sequence[str], repeats: int, scratch: Path, ranks: int = 1, launcher: str | None = None) -> Timed:
-    """Of `repeats` runs, the one with the median time."""
-    runs = sorted((reduce_once(flags, ranks, launcher, scratch) for _ in range(repeats)), key=lambda run: run.wall)
-    return runs[len(runs) // 2]
+def median(runs: Sequence[Timed]) -> Timed:
+    return sorted(runs, key=lambda run: run.wall)[len(runs) // 2]
+
+
+def write_table(path: Path, rows: Sequence[dict[str, Any]]) -> None:
+    """As CSV, with four digits."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("w", newline="") as stream:
+        writer = csv.DictWriter(stream, list({key: None for row in rows for key in row}))
+        writer.writeheader()
+        writer.writerows(map(rounded, rows))
+
+
+def rounded(row: dict[str, Any]) -> dict[str, Any]:
+    return {key: float(f"{value:.4g}") if isinstance(value, float) else value for key, value in row.items()}

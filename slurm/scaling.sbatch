@@ -2,8 +2,8 @@
 # A strong or weak scaling study. It takes the arguments of drivers/scaling.py, and by default runs on 1, 2, 4, …
 # ranks up to all tasks:
 #
-#   slurm/submit --ntasks=64 --exclusive scaling --kind strong --side 1000 --out out/strong
-#   slurm/submit --ntasks=64 --exclusive scaling --kind weak --side 250 --out out/weak
+#   slurm/submit --ntasks=64 --exclusive scaling --kind strong --side 200 --out out/strong
+#   slurm/submit --ntasks=64 --exclusive scaling --kind weak --side 50 --out out/weak
 #
 #SBATCH --job-name=qbmor-scaling
 #SBATCH --output=qbmor-%j.log

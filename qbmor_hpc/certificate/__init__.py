@@ -2,7 +2,7 @@
 
 from .bound import Certificate, certify
 from .delivery import Coverage
-from .dissipation import find_dissipation
+from .dissipation import find_dissipation, loose_unknowns
 from .h1 import H1
 from .h2 import H2
 from .reference import Reference, build_reference, units_of

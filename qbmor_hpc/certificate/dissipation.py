@@ -70,6 +70,10 @@ def may_dissipate(engine: Engine, fom: Operators) -> bool:
     return fom.n > _SMALL or engine.solver == "iterative"
 
 
+def loose_unknowns(fom: Operators) -> Array:
+    return (np.diff(fom.A.rows().indptr) == 1) & (fom.E.row_sums() == 0) & (fom.E.column_sums() == 0)
+
+
 def find_dissipation(engine: Engine, fom: Operators) -> Dissipation | None:
     """`None` where it cannot be proved, which does not show that the model lacks it."""
     if not may_dissipate(engine, fom):
@@ -78,7 +82,7 @@ def find_dissipation(engine: Engine, fom: Operators) -> Dissipation | None:
     diagonal = A.diagonal_entries()
     if layout.any((diagonal == 0) | (diagonal * E.diagonal_entries() > 0)):
         return None
-    loose = (np.diff(A.rows().indptr) == 1) & (E.row_sums() == 0) & (E.column_sums() == 0)
+    loose = loose_unknowns(fom)
     if layout.any(loose | (diagonal > 0)):
         E, A = (matrix.scaled(-np.sign(diagonal) * ~loose, 1.0 * ~loose) for matrix in (E, A))
     mass, mass_share, mass_skew = _of_mass(E)

@@ -30,6 +30,7 @@ class EngineChoice:
     group_size: int | str = "auto"
     solver: str = "auto"
     may_factorise: bool = False
+    fields: tuple[int, ...] = ()  # The model's, which multigrid keeps apart.
 
     def __post_init__(self) -> None:
         if self.name not in ENGINES:
@@ -68,7 +69,7 @@ class EngineChoice:
     def backend(self, comm: Comm) -> Backend:
         if self.resolve(comm) == "scipy":
             return _SCIPY
-        multigrid = functools.partial(MultigridFactors, may_factorise=self.may_factorise)
+        multigrid = functools.partial(MultigridFactors, fields=self.fields, may_factorise=self.may_factorise)
         return replace(_PETSC, factors=multigrid) if self.solver == "iterative" else _PETSC
 
     def for_laplacian(self, layout: Layout) -> EngineChoice:

@@ -97,7 +97,7 @@ class Operators:
     @contextmanager
     def open_engine(self) -> Iterator[Engine]:
         """An engine that has the model's matrices assembled."""
-        with open_engine(self.comm, self.engine.suited_to(self.E, self.A)) as engine:
+        with open_engine(self.comm, replace(self.engine, fields=self.fields).suited_to(self.E, self.A)) as engine:
             engine.assemble(self.matrices)
             yield engine
 

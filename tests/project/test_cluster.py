@@ -171,7 +171,7 @@ def test_one_task_needs_no_mpi_of_slurm(cluster, work):
 
 
 def test_scaling_studies_run_on_each_rank_count(cluster, work):
-    common = ("--side", "24", "--group-sizes", "1")
+    common = ("--side", "8")
     jobs = {
         kind: submit(cluster, work, "scaling", "--kind", kind, *common, "--out", f"{kind} study")
         for kind in ("strong", "weak")
@@ -179,7 +179,9 @@ def test_scaling_studies_run_on_each_rank_count(cluster, work):
     for kind, job in jobs.items():
         assert cluster.finish(job) == [("COMPLETED", 0, 0)]
         with (work / f"{kind} study/scaling.csv").open() as table:
-            assert {"1", "2"} <= {row["ranks"] for row in csv.DictReader(table)}
+            rows = {row["ranks"]: row for row in csv.DictReader(table)}
+        assert [rows[ranks]["source"] for ranks in ("1", "2", "1024")] == ["measured", "measured", "projection"]
+        assert min(float(rows["2"][f"counted_{kind}"]) for kind in ("reductions", "exchanges", "cycles")) > 0
         assert (work / f"{kind} study/scaling.png").read_bytes().startswith(b"\x89PNG")
 
 

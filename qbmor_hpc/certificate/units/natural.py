@@ -5,6 +5,7 @@ the same between them. The factors √(ȳ / M x̄) for the rows and √(x̄ / M�
 the same length. Any diagonal scaling of the model cancels in the scaled one. Collective.
 """
 
+import functools
 import math
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -19,6 +20,7 @@ _DRAWS = 3  # Random right-hand sides: with this many, an entry is rarely small 
 _DEPTH = 2  # Lifted unknowns that only Q reaches: squares, and then fourth powers.
 _NONLINEAR_SHARE = 0.1  # Enough to size what only Q and N reach, and too little to blur the rest.
 _UNMATCHED = 1e-6  # That share where no output sees what they reach, so that the two cannot be compared.
+_ROUGH = 1e-6  # The loads are as large as their equations' terms, so six digits size most entries.
 _PASSES = 5  # With the floor below, they span all of double precision.
 _FLOOR = 1e-60  # Of the largest size, for what nothing reaches; products of three such factors stay finite.
 
@@ -38,12 +40,14 @@ class Units:
 
 def natural_units(engine: Engine, fom: Operators, pencil: Pencil, points: Array) -> Units:
     """From solves at some of the points. Units that are further off than one pass can see take several."""
-    first = units = _one_pass(fom, pencil, points)
+    # Multigrid is for well-damped models, whose solutions at real points are as large, and cost a tenth.
+    points, rtol = (np.abs(points), _ROUGH) if engine.solver == "iterative" else (points, 0.0)
+    first = units = _one_pass(fom, pencil, points, rtol)
     for _ in range(_PASSES):
         if units.mismatch < _FLOOR**-0.25:
             break
         with closing(engine.pencil(fom.E, fom.A, pencil.frequency, units.powers_of_two())) as better:
-            further = _one_pass(fom, better, points)
+            further = _one_pass(fom, better, points, rtol)
         # Where no input reaches an output, every pass shrinks B and C again, until their squares vanish.
         if (
             min(
@@ -57,14 +61,14 @@ def natural_units(engine: Engine, fom: Operators, pencil: Pencil, points: Array)
     return replace(units, mismatch=first.mismatch)
 
 
-def _one_pass(fom: Operators, pencil: Pencil, points: Array) -> Units:
+def _one_pass(fom: Operators, pencil: Pencil, points: Array, rtol: float) -> Units:
     layout, scaled, sizes = fom.layout, fom.equilibrated(pencil), np.abs(points)
     decades = np.log10(sizes.max() / sizes[sizes > 0].min()) if sizes.any() else 0.0
     wanted = np.geomspace(
         sizes.max() or 1.0, sizes[sizes > 0].min(initial=sizes.max() or 1.0), 1 + math.ceil(decades / _DECADES_A_POINT)
     )
     chosen = points[list(dict.fromkeys(np.abs(sizes[:, None] - wanted).argmin(axis=0)))]
-    x, y = np.max([_envelopes(scaled, pencil, s) for s in chosen], axis=0)
+    x, y = np.max([_envelopes(scaled, pencil, s, rtol) for s in chosen], axis=0)
     x, y = ((part / (layout.max(part) or 1.0)).clip(_FLOOR) for part in (x, y))
 
     E, A = abs(scaled.E), abs(scaled.A)
@@ -79,7 +83,7 @@ def _one_pass(fom: Operators, pencil: Pencil, points: Array) -> Units:
     return Units(signs * pencil.rows * rows, pencil.columns * columns, mismatch)
 
 
-def _envelopes(fom: Operators, pencil: Pencil, s: complex) -> list[Array]:
+def _envelopes(fom: Operators, pencil: Pencil, s: complex, rtol: float) -> list[Array]:
     """x̄ and ȳ at one point of the equilibrated model.
 
     Each is the response to noise of the size of its equations' terms, so that no entry is small through cancellation.
@@ -89,7 +93,7 @@ def _envelopes(fom: Operators, pencil: Pencil, s: complex) -> list[Array]:
     mix = np.exp(2j * np.pi * np.random.default_rng(0).random((max(fom.m, fom.p), _DRAWS)))
 
     def responses(*blocks: Array) -> list[Array]:
-        ((_, solutions),) = pencil.run([Job(s, solve_both, blocks)])
+        ((_, solutions),) = pencil.run([Job(s, functools.partial(solve_both, rtol=rtol), blocks)])
         return [np.abs(part).max(axis=1) for part in solutions]
 
     def noise_responses(primal: Array, dual: Array) -> list[Array]:

@@ -56,9 +56,9 @@ class Pencil:
         for matrix in (self._solver.E, self._solver.A):
             matrix.assemble(backend.product, self._owner)
 
-    def unevenness(self) -> tuple[float, float]:
+    def unevenness(self, among: Array | slice = slice(None)) -> tuple[float, float]:
         """The largest ratio of two row factors, and of two column factors."""
-        factors = np.column_stack([self.rows, self.columns])
+        factors = np.column_stack([self.rows, self.columns])[among]
         rows, columns = self.layout.max(factors) * self.layout.max(1 / factors)
         return float(rows), float(columns)
 

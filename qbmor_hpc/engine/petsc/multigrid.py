@@ -1,5 +1,6 @@
 """Shifted solves without a factorisation: GMRES, preconditioned by algebraic multigrid at a real shift."""
 
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from typing import Any
 
@@ -53,19 +54,19 @@ def multigrid_obstacle(E: RowMatrix, A: RowMatrix) -> str | None:
 
 
 class _Hierarchy:
-    """A KSP for one real matrix. Owns its PETSc objects until `close`. Collective throughout."""
+    """A KSP for a real matrix, whose cycles are for the last of `matrices`. Owns its PETSc objects until `close`."""
 
-    def __init__(self, matrix: RowMatrix, transpose: bool, meter: Meter) -> None:
-        PETSc, comm = modules()[0], matrix.layout.comm
+    def __init__(self, matrices: Sequence[RowMatrix], transpose: bool, meter: Meter) -> None:
+        PETSc, comm = modules()[0], matrices[0].layout.comm
         self._owner, self._meter, self._ksp = ExitStack(), meter, PETSc.KSP().create(communicator(comm))
-        operator = create_matrix(comm, matrix.rows())
-        if transpose:  # hypre's transposed cycle is wrong with these smoothers.
+        operators = [create_matrix(comm, matrix.rows()) for matrix in matrices]
+        for operator in operators if transpose else ():  # hypre has no transposed cycle with these smoothers.
             operator.transpose()
-        self._right, self._left = operator.createVecs()
-        for item in (operator, self._ksp, self._right, self._left):
+        self._right, self._left = operators[0].createVecs()
+        for item in (*operators, self._ksp, self._right, self._left):
             self._owner.callback(item.destroy)
         self._ksp.setOptionsPrefix(PREFIX)
-        self._ksp.setOperators(operator)
+        self._ksp.setOperators(*operators)
         try:
             with meter.solver("factorizations", 0), temporary_options(multigrid_options(), override=False):
                 self._ksp.setFromOptions()
@@ -107,10 +108,13 @@ class MultigridFactors:
     With `may_factorise`, a direct solver takes over for good where it fails. Collective over the group.
     """
 
-    def __init__(self, E: RowMatrix, A: RowMatrix, scaling: Scaling, meter: Meter, may_factorise: bool) -> None:
+    def __init__(
+        self, E: RowMatrix, A: RowMatrix, scaling: Scaling, meter: Meter, fields: tuple[int, ...], may_factorise: bool
+    ) -> None:
         self._E, self._A, self._scaling, self._meter, self._may_factorise = E, A, scaling, meter, may_factorise
         self._hierarchies: dict[bool, _Hierarchy] = {}
         self._direct: Factors | None = None
+        self._ends = np.cumsum(fields if sum(fields) == E.layout.n else ())
         self._s, self._shift, self._verdict = complex("nan"), np.nan, ""
         if obstacle := multigrid_obstacle(E, A):
             if not may_factorise:
@@ -141,7 +145,7 @@ class MultigridFactors:
             return self._direct.solve(block, transpose, rtol)
         if transpose not in self._hierarchies:
             matrix = (self._shift * self._E + -1.0 * self._A).scaled(*(1 / factors for factors in self._scaling))
-            self._hierarchies[transpose] = _Hierarchy(matrix, transpose, self._meter)
+            self._hierarchies[transpose] = _Hierarchy([matrix, *self._by_field(matrix)], transpose, self._meter)
         solution = np.empty(block.shape, dtype=complex, order="F")
         with self._meter.solver("solves", block.shape[1] * (rtol < 1)), np.errstate(all="ignore"):
             for index, b in enumerate(block.T):
@@ -164,6 +168,14 @@ class MultigridFactors:
 
     def norm(self, apply: Operator, adjoint: Operator, start: Array, lanczos: Lanczos) -> float | None:
         return largest_singular_value(self._E.layout, apply, adjoint, start, lanczos)
+
+    def _by_field(self, matrix: RowMatrix) -> Iterator[RowMatrix]:
+        """Without the terms between fields, if it has any. Coarse grids would mix unknowns of different kinds."""
+        if len(self._ends) > 1:
+            rows, columns, values = matrix.entries()
+            inside = np.equal(*(np.searchsorted(self._ends, index, side="right") for index in (rows, columns)))
+            if matrix.layout.any(~inside):
+                yield RowMatrix.from_entries(matrix.layout, rows[inside], columns[inside], values[inside])
 
     def _column(self, b: Array, transpose: bool, rtol: float) -> Array:
         hierarchy, (rows, columns) = self._hierarchies[transpose], self._scaling[:: -1 if transpose else 1]

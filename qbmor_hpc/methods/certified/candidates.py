@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...certificate import H1, H2, Units, asymmetry, symmetric_units, units_of
+from ...certificate import H1, H2, Units, asymmetry, loose_unknowns, symmetric_units, units_of
 from ...engine import Array
 from .balancing import balanced_on_samples, gramian_bases, left_part
 from .evidence import Evidence, H1Evidence, H2Evidence
@@ -43,7 +43,9 @@ class Search:
     def other_units(self) -> Units | None:
         """For one-sided models, if those given look doubtful. `--projection one-sided` asks for W = V as given."""
         run, pencil = self.run, self.run.pencil
-        is_plain = max(pencil.unevenness()) <= _UNEVEN and asymmetry(run.fom, run.centre) <= _ASYMMETRIC
+        # A lift's own unknowns have a basis of their own, so in a dissipative model their units hide nothing.
+        counted = ~loose_unknowns(run.fom) if self.reference.solutions.spaces.betas.floor else slice(None)
+        is_plain = max(pencil.unevenness(counted)) <= _UNEVEN and asymmetry(run.fom, run.centre) <= _ASYMMETRIC
         if self.projection == "one-sided" or run.fom.twins or (is_plain and not run.is_natural):
             return None
         return symmetric_units(run.engine, run.fom, run.centre, self.reference.units or units_of(run))
