@@ -22,6 +22,7 @@ class RowMatrix:
     def __init__(self, layout: Layout, rows: sp.csr_matrix) -> None:
         self.layout, self._rows = layout, rows
         self._product: Product | None = None
+        self._norm: float | None = None
 
     @classmethod
     def from_rows(cls, layout: Layout, rows: Any) -> RowMatrix:
@@ -101,7 +102,9 @@ class RowMatrix:
 
     def norm(self) -> float:
         """An upper bound on the 2-norm of the matrix and of its absolute value: √(‖·‖₁ ‖·‖∞)."""
-        return float(np.sqrt(self.layout.max(np.column_stack([self.row_sums(), self.column_sums()]))).prod())
+        if self._norm is None:
+            self._norm = float(np.sqrt(self.layout.max(np.column_stack([self.row_sums(), self.column_sums()]))).prod())
+        return self._norm
 
     def _with_values(self, values: Array) -> RowMatrix:
         return RowMatrix(self.layout, sp.csr_matrix((values, self._rows.indices, self._rows.indptr), self._rows.shape))

@@ -46,8 +46,11 @@ class DistributedLayout(Layout):
 
         PETSc, bounds = modules()[0], np.cumsum([0, *self.comm.allgather(len(block))])
         wanted = np.arange(*rows.indices(bounds[-1])) if isinstance(rows, slice) else rows
-        owners = np.searchsorted(bounds, wanted, side="right") - 1
-        result = np.empty((len(wanted), *block.shape[1:]), dtype=block.dtype)
+        # Most rows are a rank's own, and a forest of them all would cost more to set up than they take to copy.
+        places = wanted - bounds[self.comm.rank]
+        foreign = np.flatnonzero((places < 0) | (places >= len(block)))
+        owners = np.searchsorted(bounds, wanted := wanted[foreign], side="right") - 1
+        arrived = np.empty((len(wanted), *block.shape[1:]), dtype=block.dtype)
         if row_bytes := block.itemsize * math.prod(block.shape[1:]):
             with self.comm.owning() as owner:
                 forest, row = PETSc.SF().create(self.comm.mpi), MPI.BYTE.Create_contiguous(row_bytes).Commit()
@@ -55,6 +58,10 @@ class DistributedLayout(Layout):
                 owner.callback(forest.destroy)
                 roots = np.column_stack([owners, wanted - bounds[owners]]).astype(PETSc.IntType)
                 forest.setGraph(len(block), None, roots.ravel())
-                forest.bcastBegin(*(arguments := (row, np.ascontiguousarray(block), result, MPI.REPLACE)))
+                forest.bcastBegin(*(arguments := (row, np.ascontiguousarray(block), arrived, MPI.REPLACE)))
                 forest.bcastEnd(*arguments)
+        if len(foreign) == len(places):
+            return arrived
+        result = block.take(places, axis=0, mode="clip")
+        result[foreign] = arrived
         return result

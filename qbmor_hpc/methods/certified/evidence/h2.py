@@ -13,7 +13,8 @@ from ....certificate import Pairs, Record, with_conjugates
 from ....engine import Array, Slices
 from .kind import Evidence, Place, Step, peak
 
-_AHEAD = 1e-2  # Of the present error, for an inexact x2. A rougher one is asked for again, and swells the basis.
+# An inexact x2 is a tenth finer than the error of some iterations on. A rougher one would swell the basis.
+_FINER, _AHEAD = 0.1, 1e-2
 _SPARE_SHARE = 0.1  # A second pair with a smaller share of the worst error is not worth a factorisation.
 
 
@@ -25,7 +26,7 @@ class H2Evidence(Evidence):
         if (errors := self._errors) is None:
             return
         error, pair = self._worst(errors)
-        states, self._rtol = self._states(pair), min(max(goal, _AHEAD * error) / self.function.scale, _AHEAD)
+        states, self._rtol = self._states(pair), _FINER * min(max(goal, _AHEAD * error) / self.function.scale, 1.0)
         # A state that V lacks by more than the relative error explains it, and costs no solve.
         novelties = list(map(novelty, states))
         if max(novelties) * self.function.scale > error:
