@@ -25,8 +25,7 @@ class Quadratic:
         self.layout = layout
         self._read, self.gather = layout.rows, None
         if layout.comm.size > 1:
-            self._read = np.unique(np.concatenate([left, right])).astype(np.int64)
-            left, right = np.searchsorted(self._read, left), np.searchsorted(self._read, right)
+            self._read, left, right = _renumbered(layout, left, right)
             picks = (np.ones(len(self._read)), self._read, np.arange(len(self._read) + 1))
             self.gather = RowMatrix(layout, sp.csr_matrix(picks, shape=(len(self._read), layout.n)))
         width = len(self._read)
@@ -69,12 +68,12 @@ class Quadratic:
 
     def products(self, V: Array, first: int = 0) -> Iterator[Array]:
         """Q(V[:, j] ⊗ V[:, : j + 1]) for each j from `first` on, for a real V."""
-        V = np.ascontiguousarray(self._gathered(V))
+        V = self._by_rows(V)
         return (self._on_pattern(self._weights @ V[:, j]) @ V[:, : j + 1] for j in range(first, V.shape[1]))
 
     def forms(self, W: Array, V: Array) -> Array:
         """W[:, d]ᵀ Q(V[:, j] ⊗ V[:, k]) at [d, j, k], by one sparse product for each column of W."""
-        read, (rows, left, right) = np.ascontiguousarray(self._gathered(V)), self._indices()
+        read, (rows, left, right) = self._by_rows(V), self._indices()
         result = np.empty((W.shape[1], V.shape[1], V.shape[1]))
         for index, w in enumerate(W.T):
             form = sp.coo_matrix((w[rows] * self._weights.data, (left, right)), shape=(len(read),) * 2)
@@ -101,6 +100,10 @@ class Quadratic:
     def _gathered(self, block: Array) -> Array:
         return block if self.gather is None else self.gather @ block
 
+    def _by_rows(self, block: Array) -> Array:
+        """As `_gathered`, stored by row. For a wide block, one exchange is faster than a product for each column."""
+        return np.ascontiguousarray(block) if self.gather is None else self.layout.take(block, self._read)
+
     def _on_pattern(self, values: Array) -> sp.csr_matrix:
         return sp.csr_matrix((values, self._pattern.indices, self._pattern.indptr), self._pattern.shape)
 
@@ -112,6 +115,18 @@ class Quadratic:
         counts = np.diff(self._weights.indptr)
         rows = np.repeat(np.arange(self.layout.size), np.diff(self._pattern.indptr))
         return np.repeat(rows, counts), np.repeat(self._pattern.indices, counts), self._weights.indices
+
+
+def _renumbered(layout: Layout, *indices: Array) -> tuple[Array, ...]:
+    """The rank's own unknowns and the others that occur, in order; and the places of the indices among those."""
+    foreign = [~layout.owns(part) for part in indices]
+    others = np.unique(np.concatenate([part[its] for part, its in zip(indices, foreign, strict=True)]))
+    before = int(others.searchsorted(layout.start))
+    read = np.concatenate([others[:before], layout.rows, others[before:]]).astype(np.int64)
+    places = [part + (before - layout.start) for part in indices]
+    for place, part, its in zip(places, indices, foreign, strict=True):
+        place[its] = read.searchsorted(part[its])
+    return read, *places
 
 
 def _symmetrised(

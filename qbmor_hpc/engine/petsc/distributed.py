@@ -45,6 +45,7 @@ class DistributedLayout(Layout):
         from mpi4py import MPI
 
         PETSc, bounds = modules()[0], np.cumsum([0, *self.comm.allgather(len(block))])
+        block = np.ascontiguousarray(block)
         wanted = np.arange(*rows.indices(bounds[-1])) if isinstance(rows, slice) else rows
         # Most rows are a rank's own, and a forest of them all would cost more to set up than they take to copy.
         places = wanted - bounds[self.comm.rank]
@@ -58,7 +59,7 @@ class DistributedLayout(Layout):
                 owner.callback(forest.destroy)
                 roots = np.column_stack([owners, wanted - bounds[owners]]).astype(PETSc.IntType)
                 forest.setGraph(len(block), None, roots.ravel())
-                forest.bcastBegin(*(arguments := (row, np.ascontiguousarray(block), arrived, MPI.REPLACE)))
+                forest.bcastBegin(*(arguments := (row, block, arrived, MPI.REPLACE)))
                 forest.bcastEnd(*arguments)
         if len(foreign) == len(places):
             return arrived
