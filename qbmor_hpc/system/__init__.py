@@ -11,5 +11,5 @@ from .projection import project, restrict
 from .quadratic import Quadratic
 from .record import Band, CandidateSummary, Iteration, PerFunction, Report, TransientSummary
 from .reduced import DenseModel, is_linear, stability
-from .semi_explicit import count_states, reciprocal, semi_explicit
+from .semi_explicit import count_states, semi_explicit
 from .transfer import as_point, states, typical_frequency

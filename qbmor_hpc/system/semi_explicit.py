@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg as la
 
 from .._errors import InputError
-from ..engine import Array
+from ..engine import Array, reciprocal
 from .projection import restrict
 from .reduced import DenseModel
 
@@ -65,8 +65,3 @@ def _require_index_one(model: DenseModel, states: int) -> None:
             "the model's algebraic equations do not fix its algebraic unknowns, so its index is above 1; "
             "run it with `qbmor simulate`, or eliminate its constraints and reduce it again"
         )
-
-
-def reciprocal(sizes: Array) -> Array:
-    """The factors that bring these sizes to 1, and leave a 0 alone."""
-    return 1 / np.where(sizes > 0, sizes, 1)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from .._errors import BlowUpError, InputError, SolverError
-from ..engine import Array
+from ..engine import Array, reciprocal
 from ..system import DenseModel, restrict
 from .dense import expected_size, integrate_dense
 from .inputs import Drive
@@ -68,7 +68,7 @@ def _states(model: DenseModel, drives: Sequence[Drive], rtol: float, ceiling: fl
         return [_alone(model, drive, rtol) for drive in drives]
     t_end, turn = drives[0].edges[-1], np.eye(model.order)
     if problem.singular:
-        model, turn = _semi_explicit(model)
+        model, turn = _rotated(model)
         problem = DenseProblem(model)
     scales = expected_size(problem, (1 + 2j) / t_end, np.array([drive.sizes for drive in drives]).T).max(axis=0)
     scales = scales.clip(1e-300)  # An input of zero.
@@ -82,14 +82,13 @@ def _states(model: DenseModel, drives: Sequence[Drive], rtol: float, ceiling: fl
     return [x @ turn.T for x in found]
 
 
-def _semi_explicit(model: DenseModel) -> tuple[DenseModel, Array]:
+def _rotated(model: DenseModel) -> tuple[DenseModel, Array]:
     """The model with E = diag(1, …, 0), and the orthogonal matrix that gives the old unknowns from the new.
 
     Otherwise the rounding in E, over a short step, would swamp the algebraic equations. Unknowns that E does not
     couple are not mixed, which keeps the zeros of Q.
     """
-    sums = np.abs(model.E).sum(axis=1, keepdims=True)
-    rows = 1 / np.where(sums > 0, sums, 1.0)
+    rows = reciprocal(np.abs(model.E).sum(axis=1, keepdims=True))
     E, (U, Vt), sizes = rows * model.E, np.zeros((2, *model.E.shape)), np.zeros(model.order)
     labels = connected_components(E != 0, directed=False)[1]
     for part in (np.flatnonzero(labels == label) for label in np.unique(labels)):

@@ -16,7 +16,7 @@ from support import HAS_PETSC
 import qbmor_hpc as qb
 from qbmor_hpc.cli.main import main
 from qbmor_hpc.formats.atomic import require_writable_folder, write_atomically, write_together
-from qbmor_hpc.formats.results.report_file import read_report, write_report
+from qbmor_hpc.formats.results.report_file import parse_report, write_report
 from qbmor_hpc.system.record import Iteration, PerFunction, Report
 
 MODEL = matrices()
@@ -180,10 +180,10 @@ def test_a_report_is_strict_json_and_open_to_other_releases(tmp_path):
     stored = json.loads(path.read_text(), parse_constant=pytest.fail)
     assert stored["samples"] == [[1, 2], [3, 0]] and stored["abscissa"] is None and stored["stable"] is False
     path.write_text(json.dumps({**forms.without(stored, "warnings"), "unknown": 1}))
-    assert read_report(path) == dataclasses.replace(report, abscissa=None)
+    assert parse_report(path.read_text(), path)[0] == dataclasses.replace(report, abscissa=None)
     path.write_text(json.dumps({**stored, "format_version": 2}))
     with pytest.raises(qb.InputError, match="newer qbmor"):
-        read_report(path)
+        parse_report(path.read_text(), path)
 
 
 def test_a_full_disk_leaves_all_earlier_files(tmp_path):

@@ -52,7 +52,7 @@ def _links(matrix: RowMatrix, size: RowMatrix, factors: Array | None = None) -> 
     layout, one, other = matrix.layout, abs(matrix).rows(), abs(matrix).transposed().rows()
     rows, columns, products = RowMatrix.from_rows(layout, one.multiply(other)).entries()
     rows, columns, products = (part[rows != columns] for part in (rows, columns, products))
-    own, diagonal = rows - layout.start, size.rows().diagonal(layout.start)
+    own, diagonal = rows - layout.start, size.diagonal_entries()
     weights = products / (products + diagonal[own] * layout.take(diagonal, columns))
     if factors is not None:
         weights *= factors[own] * layout.take(factors, columns)

@@ -17,13 +17,13 @@ import scipy
 from ..._errors import InputError, QbmorError
 from ..._version import __version__
 from ..parallel import Comm, launch
-from ..petsc import direct_solver, runtime, user_chose_solver
+from ..petsc import direct_solver, multigrid_options, runtime, user_chose_solver
 from ..session import THREAD_VARIABLES, one_thread
 from ..versions import versions
 from .trial import trial_errors
 
 _SOLVE_TOLERANCE, _SVD_TOLERANCE = 1e-8, 1e-6  # A hundred times what the trial asks of KSP and of SLEPc.
-_DEBIAN_PACKAGES = "python3-petsc4py-complex python3-slepc4py-complex openmpi-bin libopenblas0-pthread"
+_DEBIAN_PACKAGES = "python3-petsc4py-real python3-slepc4py-real openmpi-bin libopenblas0-pthread"
 
 
 @dataclass(frozen=True)
@@ -84,10 +84,11 @@ def _build() -> Iterator[Finding]:
     yield Finding("MPI", f"{found['mpi']}, mpi4py {mpi4py.__version__}")
     alone, together = direct_solver(parallel=False) or "SciPy's SuperLU", direct_solver(parallel=True)
     if together is None:
-        remedy = "keep --group-size 1, use -qbmor_ksp_type gmres, or build PETSc with --download-mumps"
+        remedy = "keep --group-size 1, use --solver iterative, or build PETSc with --download-mumps"
         yield Finding("solvers", f"{alone} on one rank; no parallel direct solver", "warning", remedy)
     else:
         yield Finding("solvers", f"{alone} on one rank, {together} on several")
+    yield Finding("multigrid", f"{multigrid_options()['pc_type']}, for --solver iterative")
     maps = Path("/proc/self/maps")
     if maps.exists() and b"/blas/libblas.so" in maps.read_bytes():
         remedy = "install an optimised one: `apt-get install libopenblas0-pthread`"

@@ -31,3 +31,8 @@ def empty_like(block: Array, rows: int) -> Array:
 def squared_norms(block: Array) -> Array:
     parts = (block.real, block.imag) if np.iscomplexobj(block) else (block,)
     return np.sum([np.einsum("i...,i...->...", part, part) for part in parts], axis=0)
+
+
+def reciprocal(sizes: Array) -> Array:
+    """The factors that bring these sizes to 1, and leave a 0 alone."""
+    return 1 / np.where(sizes > 0, sizes, 1.0)

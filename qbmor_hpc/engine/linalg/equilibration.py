@@ -3,7 +3,7 @@
 import numpy as np
 
 from .backend import Backend
-from .blocks import Array
+from .blocks import Array, reciprocal
 from .layout import Layout
 from .matrix import RowMatrix
 
@@ -21,13 +21,9 @@ def equilibrate(E: RowMatrix, A: RowMatrix, frequency: float, backend: Backend) 
     with E.layout.comm.owning() as owner:
         size.assemble(backend.product, owner)
         for _ in range(_SWEEPS):
-            rows = _reciprocal(size @ columns)
-            columns = _reciprocal(size.times(rows, transpose=True))
+            rows = reciprocal(size @ columns)
+            columns = reciprocal(size.times(rows, transpose=True))
     return _powers_of_two(E.layout, rows), _powers_of_two(E.layout, columns)
-
-
-def _reciprocal(sums: Array) -> Array:
-    return 1.0 / np.where(sums > 0, sums, 1.0)
 
 
 def _powers_of_two(layout: Layout, factors: Array) -> Array:

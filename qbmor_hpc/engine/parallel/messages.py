@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-LONGEST = (
-    2**30
-)  # Bytes that a rank sends or receives in one call: half of what a count holds, to leave room for rounding.
+# Bytes that a rank sends or receives in one call: half of what a count holds, to leave room for rounding.
+LONGEST = 2**30
 
 
 def broadcast(mpi: Any, value: Any, root: int) -> Any:

@@ -5,6 +5,6 @@ from .bv import BvBasis
 from .distributed import DistributedLayout, mat_product
 from .factors import PetscFactors
 from .ksp import direct_solver, user_chose_solver
-from .multigrid import MultigridFactors, multigrid_obstacle
+from .multigrid import MultigridFactors, multigrid_obstacle, multigrid_options
 from .ts import TimeStepper
 from .user_objects import communicator_of, is_petsc

@@ -34,8 +34,8 @@ def configure(ksp: Any, parallel: bool, package: str | None = None) -> None:
     package = package or direct_solver(parallel)
     if package is None and parallel and not user_chose_solver(ksp.getOptionsPrefix()):
         raise InputError(
-            "this PETSc has no parallel direct solver (MUMPS or SuperLU_DIST); use --group-size 1, or choose an "
-            f"iterative one, such as -{ksp.getOptionsPrefix()}ksp_type gmres -{ksp.getOptionsPrefix()}pc_type asm"
+            "this PETSc has no parallel direct solver (MUMPS or SuperLU_DIST); "
+            "use --group-size 1, or --solver iterative"
         )
     options = modules()[0].Options(ksp.getOptionsPrefix())
     direct = options.getString("pc_type", "lu") == "lu" and (package is not None or not parallel)
@@ -101,7 +101,7 @@ class Ksp:
                     )
                 self._workspace = {"mat_mumps_icntl_14": 3 * max(self._mumps.getMumpsIcntl(14), 20)}
                 self.close()
-        raise SolverError(f"MUMPS ran out of memory (INFOG(1) = {code}); use more ranks and a larger --group-size")
+        raise SolverError(f"MUMPS ran out of memory (INFOG(1) = {code}); use more ranks a group, or --solver iterative")
 
     def weakness(self) -> str | None:
         """See `Factors`."""

@@ -12,7 +12,6 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ...system import Report
-from ..reading import reading
 from .version import require_known_version
 
 
@@ -38,11 +37,6 @@ def to_json(value: Any) -> Any:
     if isinstance(value, complex):
         return [to_json(value.real), to_json(value.imag)]
     return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def read_report(path: Path) -> Report:
-    with reading(path):
-        return parse_report(Path(path).read_bytes(), path)[0]
 
 
 def parse_report(text: str | bytes, path: Path) -> tuple[Report, str | None]:

@@ -16,10 +16,7 @@ _FREQUENCY_WEIGHTS = (1e-3, 3e-2, 1.0)  # No one weight of the samples' states s
 # Of the outputs' sensitivity, for every direction. More of it leads towards POD, which is safer and larger.
 _FLOORS = (1e-4, 1e-3)
 _SHIFTS = (1.0, 3.0)  # For the truncated Gramians, over the span.
-_ADJOINT_RUNS, _ADJOINT_STARTS = (
-    12,
-    10,
-)  # Inputs, and times in each at which the outputs count. A Gramian needs no more.
+_ADJOINT_RUNS, _ADJOINT_STARTS = 12, 10  # Inputs, and times in each at which the outputs count: enough for a Gramian.
 _NEGLIGIBLE = 1e-13  # Of the largest Hankel value.
 
 

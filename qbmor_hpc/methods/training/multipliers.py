@@ -9,7 +9,7 @@ _ALIKE = 1e-7  # Far above the rounding of a sparse product, and far below a cha
 
 
 def multipliers_of(fom: Operators) -> Array:
-    return (fom.E.column_sums() == 0) & (fom.A.rows().diagonal(fom.layout.start) == 0)
+    return (fom.E.column_sums() == 0) & (fom.A.diagonal_entries() == 0)
 
 
 def are_idle(fom: Operators, multipliers: Array) -> Array:

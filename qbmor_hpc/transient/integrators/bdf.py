@@ -14,7 +14,7 @@ _UNCONTROLLED = 1e100  # An absolute tolerance that every value meets.
 
 
 class Bdf:
-    """See `march.Stepper`, and `petsc_ts.Equations` for the last three methods. Collective throughout."""
+    """See `march.Stepper`, and the engine's `Equations` for the last three methods. Collective throughout."""
 
     def __init__(self, engine: Engine, problem: QuadraticProblem, gauge: Gauge) -> None:
         self._problem, self._gauge = problem, gauge

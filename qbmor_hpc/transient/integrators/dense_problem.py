@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.linalg as la
 
-from ...engine import Array, Comm
-from ...system import DenseModel, is_linear, reciprocal
+from ...engine import Array, Comm, reciprocal
+from ...system import DenseModel, is_linear
 from .blocks import blocks_of
 from .problem import Solve
 

@@ -7,11 +7,12 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ..._errors import QbmorError
-from ...engine import Array, Engine, Factors, RowMatrix
+from ...engine import Array, Engine, Factors, RowMatrix, reciprocal
 from ...equations import Written
 from ...system import Operators
 from .problem import Solve
 
+_FOR_NEWTON = 1e-5  # The residual of an iterative solve. The Jacobian itself is staler than that.
 _NEARLY_SINGULAR = 1e10  # A condition number that leaves fewer digits than a step's tolerance needs.
 
 
@@ -24,7 +25,7 @@ class SparseProblem(ABC):
     def __init__(self, E: RowMatrix, engine: Engine) -> None:
         self.E, self.comm = E, E.layout.comm
         row_sums, self.algebraic = E.row_sums(), E.column_sums() == 0
-        self._row_scales = 1 / np.where(row_sums > 0, row_sums, 1)
+        self._row_scales = reciprocal(row_sums)
         self.entangled = not _regular_elsewhere(E, row_sums == 0, self.algebraic, engine)
         self.singular = self.entangled or self.comm.any(self.algebraic.any())
         self._J, self._engine = E, engine
@@ -55,7 +56,11 @@ class SparseProblem(ABC):
             ones = np.ones(self.E.layout.size)
             self._factors[real] = self._engine.backend.factors(self.E, self._J, (ones, ones), self._engine.meter)
         factors, part = self._factors[real], np.real if real else np.asarray
-        return (lambda x: part(factors.solve(x[:, None], False)[:, 0])) if factors.factor(complex(s)) else None
+        return (
+            (lambda x: part(factors.solve(x[:, None], False, _FOR_NEWTON)[:, 0]))
+            if factors.factor(complex(s))
+            else None
+        )
 
     def _free_factors(self) -> None:
         while self._factors:
