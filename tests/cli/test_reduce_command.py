@@ -29,7 +29,7 @@ def test_the_files_have_the_documented_keys_and_shapes(tmp_path):
     assert (rom["format_version"], rom["constant_input"]) == (1, True)
     assert np.load(tmp_path / "basis.npz")["V"].shape == (36, r)
     assert set(report["history"][0]) == {"points", "order", "delta1", "delta2"}
-    assert set(report["counts"]) == {"factorizations", "solves", "svds"}
+    assert set(report["counts"]) == {"factorizations", "solves", "svds", "iterations"}
     assert len(report["samples"]) == 5 and report["seconds"]["total"] > report["seconds"]["reference"] > 0
     assert "not checked: the transient" in done.stdout and "iteration 1," in done.stderr
 

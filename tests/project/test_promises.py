@@ -12,7 +12,7 @@ import shutil
 
 import numpy as np
 import pytest
-from support import ROOT, rounding
+from support import HAS_PETSC, ROOT, rounding
 from truth import Truth, true_errors
 
 import qbmor_hpc as qb
@@ -51,6 +51,7 @@ def interface():
     ]
     functions += [f"QBSystem.{name}" for name in ("h1", "h2", "beta")]
     functions += [f"ReducedModel.{name}" for name in ("h1", "h2", "poles", "save", "to_control", "to_pymor")]
+    functions += [f"ReducedModel.{name}" for name in ("export", "rhs", "jacobian", "output")]
     return {
         "names": {
             "qbmor_hpc": sorted(qb.__all__),
@@ -69,7 +70,8 @@ def test_the_public_interface_is_the_pinned_one(part):
 
 @pytest.mark.parametrize(
     "name",
-    ["load", "reduce", "simulate", "validate", "estimate_error", "from_equations", "QBSystem", "ReducedModel.save"],
+    ["load", "reduce", "simulate", "validate", "estimate_error", "from_equations", "QBSystem"]
+    + [f"ReducedModel.{name}" for name in ("save", "export", "rhs", "jacobian", "output", "to_control")],
 )
 def test_help_gives_every_keyword(name):
     function = operator.attrgetter(name)(qb)
@@ -88,6 +90,17 @@ def test_a_stored_result_opens_whole():
     assert true_errors(full, rom, rom.report.samples) == pytest.approx(stored["bound"], rel=1e-3)
     bases = np.load(STORED / "result/basis.npz")
     assert np.allclose(bases["W"].T @ (full.A @ bases["V"]), rom.A)
+
+
+def test_a_stored_result_of_multigrid_opens_whole_and_resumes(tmp_path):
+    folder, fom = shutil.copytree(STORED / "result-of-multigrid", tmp_path / "result"), qb.load("burgers-3d", side=2)
+    rom, stored = qb.load(folder / "rom.npz"), json.loads((folder / "report.json").read_text())
+    assert (rom.report.solver, rom.report.reference) == ("iterative", stored["reference"])
+    assert rom.report.counts == stored["counts"] and stored["counts"]["iterations"] > 0
+    assert true_errors(Truth.of_fom(fom), rom, rom.report.samples)["h2"] <= stored["bound"]["h2"]
+    if HAS_PETSC:
+        report = qb.reduce(fom, out=folder, resume=True, solver="iterative", cover="band", **REQUEST).report
+        assert report.resumed and (report.order, report.counts["solves"]) == (rom.order, 0)
 
 
 @pytest.mark.parametrize("name", ["export.mat", "export.npz", "export-mtx", "export-petsc"])
