@@ -21,7 +21,6 @@ demo: setup ## reduce the RC ladder on 2 ranks, into out/demo
 
 test: ## run the tests; TESTS='-k burgers' passes words to pytest
 	@bash scripts/setup.sh test
-	@$(BIN)/python -m compileall -q qbmor_hpc  # Hundreds of processes import it, also where Python may keep no cache.
 	$(BIN)/python -m pytest --numprocesses $(WORKERS) --dist load --maxschedchunk 8 $(TESTS)
 
 test-cluster: ## run the job scripts on a private SLURM of four nodes

@@ -163,4 +163,5 @@ say "installing qbmor_hpc[$extras] into .venv"
 if [[ $folders ]] && ! loads_bindings; then
     die "the PETSc bindings do not load in .venv; remove .venv, and name the Python that they were built for with PYTHON=…"
 fi
+.venv/bin/python -m compileall -q qbmor_hpc  # As pip does for other packages, also where Python may keep no cache.
 echo "$wanted" >>"$stamp"
