@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # One reduction, which outlasts time limits. It takes the arguments of `qbmor reduce`:
 #
-#   slurm/submit --ntasks=16 reduce burgers-2d --set side=1000 --out out/burgers
+#   slurm/submit --ntasks=16 reduce burgers-3d --set side=200 --out out/burgers
 #
 #SBATCH --job-name=qbmor-reduce
 #SBATCH --output=qbmor-%j.log
