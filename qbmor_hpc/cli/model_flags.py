@@ -20,7 +20,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "model",
         metavar="MODEL",
-        help="rc-ladder, burgers, fitzhugh-nagumo, burgers-2d, burgers-3d, equations (.eq), file or folder",
+        help="rc-ladder, burgers, fitzhugh-nagumo, burgers-2d, burgers-3d, .eq, file or folder",
     )
     add = parser.add_argument_group("the model (PETSc options such as -log_view pass through)").add_argument
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="a model's setting or number; may be repeated")
@@ -31,7 +31,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     add("--fields", type=_whole_numbers, metavar="100,100", help="sizes of the state's physical fields")
     add("--compact", choices=("upper", "lower"), help="column order of a compact quadratic matrix F")
     add("--engine", choices=ENGINES, default="auto", help="auto is PETSc wherever it imports")
-    add("--solver", choices=SOLVERS, default="auto", help="iterative is multigrid; auto goes by the cost")
+    add("--solver", choices=SOLVERS, default="auto", metavar="NAME", help="direct, iterative (multigrid) or auto")
     add(
         "--group-size", type=_group_size, default="auto", metavar="K", help="ranks that share one solver (default auto)"
     )

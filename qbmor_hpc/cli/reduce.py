@@ -53,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--sample-file", metavar="F", help="one sample a line, such as 0.1+2j")
 
     add = parser.add_argument_group("the method").add_argument
-    add("--method", choices=list(METHODS), default="certified", help="default certified")
+    add("--method", choices=list(METHODS), default="certified", metavar="NAME", help="%(choices)s (default certified)")
     add("--projection", choices=PROJECTIONS, default="auto", help="default auto")
     add("--start", type=_points, metavar="S1[,S2]", help="classic: the first pair")
     add("--point", type=_points, action="append", metavar="S1[,S2]", help="points: a pair; may be repeated")
