@@ -58,11 +58,14 @@ def reduce_once(
 ) -> Timed:
     """`scratch` must be a folder that the ranks' node sees. A tolerance that is not reached is a result too.
 
-    `checkout` is the folder of another release to run.
+    `checkout` is the folder of another release to run, with its own `.venv` if it has one.
     """
     scratch.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=scratch.resolve()) as folder:
-        command = [*launched(ranks, launcher), "-m", "qbmor_hpc", "reduce", *flags, "--quiet", "--out", folder]
+        start = launched(ranks, launcher)
+        if checkout and (own := checkout.resolve() / ".venv/bin/python").exists():
+            start[-1] = str(own)
+        command = [*start, "-m", "qbmor_hpc", "reduce", *flags, "--quiet", "--out", folder]
         began = time.perf_counter()
         done = subprocess.run(
             command, env=environment(), cwd=checkout, capture_output=True, text=True, stdin=subprocess.DEVNULL

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from ..linalg import Array, Layout, Product, empty_like, real_columns
+from ..linalg import Array, Layout, Product, empty_like, real_columns, real_product
 from .runtime import communicator, create_matrix, is_complex, modules
 
 
@@ -39,30 +40,60 @@ def mat_product(layout: Layout, rows: sp.csr_matrix) -> Iterator[Product]:
 
 
 class DistributedLayout(Layout):
-    product = mat_product
+    def product(self, rows: sp.csr_matrix) -> AbstractContextManager[Product]:
+        """For a few products, which take less time than the making of a `Mat`."""
+        places = rows.indices - rows.indices.dtype.type(self.start)
+        outside = np.flatnonzero((places < 0) | (places >= self.size))
+        ghosts, numbers = np.unique(rows.indices[outside], return_inverse=True)
+        places[outside] = self.size + numbers
+        local = sp.csr_matrix((rows.data, places, rows.indptr), (rows.shape[0], self.size + len(ghosts)))
+
+        def product(block: Array, transpose: bool) -> Array:
+            if not transpose:
+                return real_product(local, np.concatenate([block, self.take(block, ghosts)]))
+            sums, abroad = np.split(real_product(local.T, block), [self.size])
+            self._add(sums, ghosts, abroad)
+            return sums
+
+        return nullcontext(product)
 
     def take(self, block: Array, rows: Array | slice) -> Array:
         from mpi4py import MPI
 
-        PETSc, bounds = modules()[0], np.cumsum([0, *self.comm.allgather(len(block))])
-        block = np.ascontiguousarray(block)
+        bounds, block = np.cumsum([0, *self.comm.allgather(len(block))]), np.ascontiguousarray(block)
         wanted = np.arange(*rows.indices(bounds[-1])) if isinstance(rows, slice) else rows
         # Most rows are a rank's own, and a forest of them all would cost more to set up than they take to copy.
         places = wanted - bounds[self.comm.rank]
         foreign = np.flatnonzero((places < 0) | (places >= len(block)))
-        owners = np.searchsorted(bounds, wanted := wanted[foreign], side="right") - 1
-        arrived = np.empty((len(wanted), *block.shape[1:]), dtype=block.dtype)
+        arrived = np.empty((len(foreign), *block.shape[1:]), dtype=block.dtype)
         if row_bytes := block.itemsize * math.prod(block.shape[1:]):
             with self.comm.owning() as owner:
-                forest, row = PETSc.SF().create(self.comm.mpi), MPI.BYTE.Create_contiguous(row_bytes).Commit()
-                owner.callback(row.Free)
-                owner.callback(forest.destroy)
-                roots = np.column_stack([owners, wanted - bounds[owners]]).astype(PETSc.IntType)
-                forest.setGraph(len(block), None, roots.ravel())
-                forest.bcastBegin(*(arguments := (row, block, arrived, MPI.REPLACE)))
-                forest.bcastEnd(*arguments)
+                owner.callback((row := MPI.BYTE.Create_contiguous(row_bytes).Commit()).Free)
+                with self._forest(bounds, wanted[foreign]) as forest:
+                    forest.bcastBegin(*(arguments := (row, block, arrived, MPI.REPLACE)))
+                    forest.bcastEnd(*arguments)
         if len(foreign) == len(places):
             return arrived
         result = block.take(places, axis=0, mode="clip")
         result[foreign] = arrived
         return result
+
+    def _add(self, block: Array, rows: Array, terms: Array) -> None:
+        """Add each rank's `terms` to these rows of the block."""
+        from mpi4py import MPI
+
+        with self._forest(np.cumsum([0, *self.comm.allgather(len(block))]), rows) as forest:
+            for target, source in zip(real_columns(block), real_columns(terms), strict=True):
+                forest.reduceBegin(*(arguments := (MPI.DOUBLE, source.copy(), sums := target.copy(), MPI.SUM)))
+                forest.reduceEnd(*arguments)
+                target[:] = sums
+
+    @contextmanager
+    def _forest(self, bounds: Array, leaves: Array) -> Iterator[Any]:
+        """A `PetscSF` from these rows to their owners, whose shares lie between the `bounds`."""
+        PETSc, owners = modules()[0], np.searchsorted(bounds, leaves, side="right") - 1
+        with self.comm.owning() as owner:
+            owner.callback((forest := PETSc.SF().create(self.comm.mpi)).destroy)
+            roots = np.column_stack([owners, leaves - bounds[owners]]).astype(PETSc.IntType)
+            forest.setGraph(int(np.diff(bounds)[self.comm.rank]), None, roots.ravel())
+            yield forest

@@ -111,7 +111,8 @@ class MultigridFactors:
     def __init__(
         self, E: RowMatrix, A: RowMatrix, scaling: Scaling, meter: Meter, fields: tuple[int, ...], may_factorise: bool
     ) -> None:
-        self._E, self._A, self._scaling, self._meter, self._may_factorise = E, A, scaling, meter, may_factorise
+        self._E, self._A, self._meter, self._may_factorise = E, A, meter, may_factorise
+        self._unscaling = tuple(1 / factors for factors in scaling)
         self._hierarchies: dict[bool, _Hierarchy] = {}
         self._direct: Factors | None = None
         self._ends = np.cumsum(fields if sum(fields) == E.layout.n else ())
@@ -144,7 +145,7 @@ class MultigridFactors:
         if self._direct is not None:
             return self._direct.solve(block, transpose, rtol)
         if transpose not in self._hierarchies:
-            matrix = (self._shift * self._E + -1.0 * self._A).scaled(*(1 / factors for factors in self._scaling))
+            matrix = (self._shift * self._E + -1.0 * self._A).scaled(*self._unscaling)
             self._hierarchies[transpose] = _Hierarchy([matrix, *self._by_field(matrix)], transpose, self._meter)
         solution = np.empty(block.shape, dtype=complex, order="F")
         with self._meter.solver("solves", block.shape[1] * (rtol < 1)), np.errstate(all="ignore"):
@@ -178,10 +179,10 @@ class MultigridFactors:
                 yield RowMatrix.from_entries(matrix.layout, rows[inside], columns[inside], values[inside])
 
     def _column(self, b: Array, transpose: bool, rtol: float) -> Array:
-        hierarchy, (rows, columns) = self._hierarchies[transpose], self._scaling[:: -1 if transpose else 1]
+        hierarchy, (rows, columns) = self._hierarchies[transpose], self._unscaling[:: -1 if transpose else 1]
 
         def scaled(x: Array, rtol: float = 1.0) -> Array:
-            return hierarchy.solve(x / rows, rtol) / columns
+            return hierarchy.solve(x * rows, rtol) * columns
 
         def apply(x: Array) -> Array:
             return self._s * self._E.times(x, transpose) - self._A.times(x, transpose)
