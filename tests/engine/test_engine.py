@@ -96,12 +96,13 @@ def test_no_option_lets_lanczos_stop_short_of_the_norm():
         fom = qb.QBSystem(A=sp.diags(-np.r_[1, np.linspace(2, 3, 899)]), B=np.ones(900), C=np.ones(900))._operators
         for words in ("svd_ncv 2", "svd_tol 10", "svd_conv_abs", "svd_conv_maxit", "svd_smallest", "svd_mpd 1",
                       "svd_type randomized", "svd_ncv 1 -qbmor_svd_type cross"):
-            PETSc.Options().clear()
             PETSc.Options().insertString(f"-qbmor_{words} -qbmor_svd_max_it 3")
             with fom.open_engine() as engine:
                 pencil = engine.pencil(fom.E, fom.A, 1.0)
                 G = -pencil.A.rows().diagonal()
                 print(pencil.scan([0.0], measure)[0][0] * G.min(), engine.meter.counts["solves"])
+            for name in PETSc.Options("qbmor_").getAll():
+                PETSc.Options("qbmor_").delValue(name)
     """
     bounds, solves = np.loadtxt(python("-c", textwrap.dedent(script)).stdout.splitlines()).T
     assert bounds == pytest.approx(1 / 0.8, rel=2e-2)
