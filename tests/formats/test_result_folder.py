@@ -17,8 +17,9 @@ QUICK = {"band": (0.1, 10), "samples": 3, "rtol": 1e-2}
 FLAGS = ("--band", "0.1", "10", "--samples", "3", "--rtol", "1e-2")
 # The probe is the user's own code, and is first called past t = 0 once the reference has been kept.
 PAUSING = """
-import sys, qbmor_hpc as qb
+import signal, sys, qbmor_hpc as qb
 from qbmor_hpc.engine import deferring_signals
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background job starts with it ignored.
 def probe(t, waited=[]):
     if t > 0 and not waited:
         waited.append(print("paused", flush=True) or sys.stdin.readline())
