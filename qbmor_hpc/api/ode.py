@@ -8,7 +8,7 @@ import numpy as np
 
 from .._errors import InputError
 from .._limits import require_choice
-from ..engine import Array
+from ..engine import Array, solve_or_nan
 from ..system import DenseModel, Ports, count_states, semi_explicit
 from ..transient import DenseProblem
 
@@ -40,7 +40,7 @@ class Ode:
         else:
             chosen = slice(signals) if wrt == "u" else slice(signals, len(self.ports.inputs))
             partial = (self._model.B + (self._model.N @ unknowns).T)[:, chosen]
-        return partial[:d] - J[:d, d:] @ _solution(J[d:, d:], partial[d:])
+        return partial[:d] - J[:d, d:] @ solve_or_nan(J[d:, d:], partial[d:])
 
     def _point(self, t: float, x: Any, u: Any, parameters: Any) -> tuple[Array, Array]:
         """All unknowns, and all stored inputs."""
@@ -68,7 +68,7 @@ class Ode:
         with np.errstate(all="ignore"):
             for _ in range(_ITERATIONS):
                 J, f = self._problem.jacobian(unknowns, stored), self._problem.value(unknowns, stored)
-                unknowns[d:] -= (update := _solution(J[d:, d:], f[d:]))
+                unknowns[d:] -= (update := solve_or_nan(J[d:, d:], f[d:]))
                 change, size = np.abs(update).max(), np.abs(unknowns).max()
                 if not change > _CONVERGED * size:  # NaN ends it too.
                     break
@@ -85,10 +85,3 @@ def ode_of(model: DenseModel, ports: Callable[[], Ports]) -> Ode:
     if (known := _KNOWN.get(model)) is None or known[0] != contents:
         known = _KNOWN[model] = contents, Ode(model, ports())
     return known[1]
-
-
-def _solution(matrix: Array, block: Array) -> Array:
-    try:
-        return np.linalg.solve(matrix, block)
-    except np.linalg.LinAlgError:
-        return np.full(block.shape, np.nan)

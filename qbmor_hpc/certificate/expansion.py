@@ -20,9 +20,8 @@ class Expansion:
 
     def __init__(self, tables: Tables, z: Array, x_errors: Array) -> None:
         self._tables, m = tables, z.shape[2]
-        unmatched = np.eye(m)[:, None] - real_product(
-            tables.u.T, z
-        )  # Of each solution's unit input, at [input, sample, a].
+        # Of each solution's unit input, at [input, sample, a].
+        unmatched = np.eye(m)[:, None] - real_product(tables.u.T, z)
         self._second = SecondOrder(self._tables.Q, self._tables.N, z)
         self._z, self._unmatched = (with_conjugates(np.abs(part), axis=1) for part in (z, unmatched))
         self._deltas = with_conjugates(x_errors)

@@ -6,7 +6,7 @@ With G(s) = G(s0) (I + (s - s0) K) and K = U T Uᴴ, each point costs a triangul
 import numpy as np
 import scipy.linalg as la
 
-from ..engine import Array, real_product
+from ..engine import Array, real_product, solve_or_nan
 
 _PANEL = 24  # Rows of a triangular solve between two matrix products.
 _TRUSTED_CORRECTION = 1e-7  # One step of refinement squares this.
@@ -39,7 +39,7 @@ class Resolvent:
 
     def __init__(self, E: Array, A: Array, centre: float) -> None:
         self._E, self._A, self._centre = E, A, centre
-        self._inverse = _solve_or_nan(centre * E - A, np.eye(len(A)))
+        self._inverse = solve_or_nan(centre * E - A, np.eye(len(A)))
         K = self._inverse @ E
         self._schur = ShiftedSchur(K) if np.isfinite(K).all() else None
 
@@ -56,7 +56,7 @@ class Resolvent:
             trusted = np.abs(correction).max(axis=0) <= _TRUSTED_CORRECTION * np.abs(x).max(axis=0)
         x, rhs = x.reshape(shape), rhs.reshape(shape)
         for index in np.flatnonzero(~trusted.reshape(shape[1:]).all(axis=1)):
-            x[:, index] = _solve_or_nan(points[index] * E - A, rhs[:, index])
+            x[:, index] = solve_or_nan(points[index] * E - A, rhs[:, index])
         return x
 
     def _once(self, s: Array, rhs: Array, transpose: bool) -> Array:
@@ -65,10 +65,3 @@ class Resolvent:
         if transpose:
             return real_product(self._inverse.T, self._schur.solve(s - self._centre, rhs, True))
         return self._schur.solve(s - self._centre, real_product(self._inverse, rhs))
-
-
-def _solve_or_nan(matrix: Array, block: Array) -> Array:
-    try:
-        return np.linalg.solve(matrix, block)
-    except np.linalg.LinAlgError:
-        return np.full(block.shape, np.nan)

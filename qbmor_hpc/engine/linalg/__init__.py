@@ -2,7 +2,7 @@
 
 from .backend import FEWEST_VECTORS, ROUNDING_LEVEL, Backend, Factors, Lanczos, Scaling
 from .basis import NEW_DIRECTION, Basis
-from .blocks import Array, empty_like, real_columns, real_product, reciprocal
+from .blocks import Array, empty_like, real_columns, real_product, reciprocal, solve_or_nan
 from .fronts import Fronts, estimate_fronts
 from .gmres import Operator, gmres
 from .groups import Groups

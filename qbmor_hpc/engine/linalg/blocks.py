@@ -36,3 +36,11 @@ def squared_norms(block: Array) -> Array:
 def reciprocal(sizes: Array) -> Array:
     """The factors that bring these sizes to 1, and leave a 0 alone."""
     return 1 / np.where(sizes > 0, sizes, 1.0)
+
+
+def solve_or_nan(matrix: Array, block: Array) -> Array:
+    """For a small dense matrix; NaN where it is singular."""
+    try:
+        return np.linalg.solve(matrix, block)
+    except np.linalg.LinAlgError:
+        return np.full(block.shape, np.nan)
