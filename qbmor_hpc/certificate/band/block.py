@@ -28,7 +28,7 @@ class Block:
     def inverse(self, tau: Array, radii: Array, errors: Array) -> Array:
         """A bound on ‖(I + τ T)⁻¹‖ over each disc, which has to be close only where it nears 1 / `errors`.
 
-        With R = (I + τ0 T)⁻¹ and S = R T, the inverse at τ0 + d is (I - d S) (I - d² S²)⁻¹ R.
+        With R = (I + τ0 T)⁻¹ and S = R T, the inverse at τ0 + d is (I - d² S²)⁻¹ (R - d S R).
         """
         if not len(self.T):
             return np.zeros(len(tau))
@@ -53,7 +53,8 @@ class Block:
         try:
             R = la.solve_triangular(np.eye(len(self.T)) + tau * self.T, np.eye(len(self.T)))
             S = R @ self.T
-            self._anchors.append((tau, norm(R), norm(S), norm(S @ S) + ROUNDING * norm(np.abs(S) @ np.abs(S))))
+            slope, square = (norm(S @ M) + ROUNDING * norm(np.abs(S) @ np.abs(M)) for M in (R, S))
+            self._anchors.append((tau, norm(R), slope / norm(R), square))
         except (np.linalg.LinAlgError, ValueError):
             return tau, np.inf, np.inf, np.inf
         return self._anchors[-1]

@@ -34,13 +34,13 @@ class Modal:
         self.name, self._centre, self._D, self._accuracy, G = name, centre, D, accuracy, centre * E - A
         try:
             with np.errstate(all="ignore"):
-                self._values, X, W = _decomposed(G, E)
+                self._values, X, W = _decomposed(G, E, terms := centre * np.abs(E) + np.abs(A))
                 k, projected, moduli = len(self._values), W @ E @ X, (np.abs(W), np.abs(X))
                 self._block = Block(np.triu(projected[k:, k:]))
                 self._misfits = [
-                    np.abs(misfit) + ROUNDING * (moduli[0] @ terms @ moduli[1])
-                    for misfit, terms in (
-                        (W @ G @ X - np.eye(len(X)), centre * np.abs(E) + np.abs(A)),
+                    np.abs(misfit) + ROUNDING * (moduli[0] @ sizes @ moduli[1])
+                    for misfit, sizes in (
+                        (W @ G @ X - np.eye(len(X)), terms),
                         (projected - la.block_diag(np.diag(self._values), self._block.T), np.abs(E)),
                     )
                 ]
@@ -109,19 +109,29 @@ class Modal:
         return np.minimum(gaps.min(axis=1, initial=np.inf), 1 / self._block.inverse(tau, radii, errors)) - errors
 
 
-def _decomposed(G: Array, E: Array) -> tuple[Array, Array, Array]:
+def _decomposed(G: Array, E: Array, terms: Array) -> tuple[Array, Array, Array]:
     """The eigenvalues that can be parted; X, with their vectors and then Schur vectors of the others; and W."""
-    # In uneven units, every eigenvalue would look ill-conditioned.
-    K, (units, _) = la.matrix_balance(np.linalg.solve(G, E), permute=False, separate=True)
+    # In uneven units, every eigenvalue would look ill-conditioned. G⁻¹E cannot tell the units: where E is singular,
+    # whole rows of it are rounding. The matrix of Skeel's condition, |G⁻¹| times G's `terms`, has no cancellation.
+    units = la.matrix_balance(np.abs(np.linalg.inv(G)) @ terms, permute=False, separate=True)[1][0]
+    K = np.linalg.solve(G, E) * units / units[:, None]
     values, left, right = la.eig(K, left=True)
     overlaps = np.abs(np.einsum("ik,ik->k", left.conj(), right))
     gaps = (np.abs(values[:, None] - values) + np.diag(np.full(len(K), np.inf))).min(axis=1)
     parted = (overlaps * _WELL_CONDITIONED > 1) & (gaps * overlaps > _APART * norm(K))
     k = int(parted.sum())
-    X = np.hstack([right[:, parted], la.qr(left[:, parted])[0][:, k:] if k else np.eye(len(K))]).astype(complex)
-    X *= units[:, None]
+    X = units[:, None] * np.hstack([right[:, parted], _schur_vectors(K, values[parted])]).astype(complex)
     W = np.linalg.inv(G @ X)
     if k < len(K):  # Turned before Δ is measured, so that it holds the rounding of the Schur form too.
         U = la.schur(W[k:] @ E @ X[:, k:], output="complex")[1]
         X[:, k:], W[k:] = X[:, k:] @ U, U.conj().T @ W[k:]
     return values[parted], X, W
+
+
+def _schur_vectors(K: Array, others: Array) -> Array:
+    """Of the eigenvalues that are not among the `others`. Their left eigenvectors would tell this space less well."""
+    if len(others) in (0, len(K)):
+        return np.eye(len(K))[:, len(others) :]
+    T, U = la.rsf2csf(*la.schur(K))
+    wanted = np.abs(T.diagonal()[:, None] - others).min(axis=1).argsort().argsort() >= len(others)
+    return la.lapack.ztrsen(wanted, T, U, job="N")[1][:, : wanted.sum()]
