@@ -22,7 +22,7 @@ from unseen_inputs import unseen_inputs
 
 import qbmor_hpc as qb
 from qbmor_hpc.engine import one_thread
-from qbmor_hpc.system import DenseModel, project, restrict
+from qbmor_hpc.system import DenseModel, restrict
 
 TOLERANCE, STEPS, RTOL = 1e-3, 1000, 1e-8
 LIKE_ACCURACY = 1e-4  # For the integrator of a full simulation that is timed: its error is then near the tolerance.
@@ -78,7 +78,7 @@ def pod(fom: qb.QBSystem, ranges: Any, t_end: float, judge: Judge) -> tuple[int 
         with operators.open_engine() as engine:
             basis = engine.basis(operators.layout)
             basis.append(V)
-            parent = project(operators, basis, basis)
+            parent = operators.project(basis, basis)
         orders += [next((r for r in range(2, V.shape[1]) if _passes(parent, r, judge)), None)]
     return min(filter(None, orders), default=None), seconds
 

@@ -8,9 +8,8 @@ import numpy as np
 
 from .._errors import InputError
 from .._limits import require_choice
-from ..engine import Array, solve_or_nan
-from ..system import DenseModel, Ports, count_states, semi_explicit
-from ..transient import DenseProblem
+from ..engine import Array, newton, small_update, solve_or_nan
+from ..system import DenseDynamics, DenseModel, Ports, semi_explicit
 
 _ITERATIONS = 60  # Newton's method starts from 0, which may be far off.
 _CONVERGED = 1e-9  # What is left after an update this small is its square, and so rounding.
@@ -21,20 +20,20 @@ class Ode:
     """The arguments are those of `ReducedModel.rhs`. A result depends on nothing else, as optimisers need."""
 
     def __init__(self, model: DenseModel, ports: Ports) -> None:
-        self.ports, self._model = ports, semi_explicit(model)
-        self.n_states, self._problem = count_states(self._model), DenseProblem(self._model)
+        (form := semi_explicit(model)).require_index_one()
+        self.ports, self.n_states = ports, form.states
+        self._model, self._dynamics = form.model, DenseDynamics(form.model)
 
     def rhs(self, t: float, x: Any, u: Any, parameters: Any) -> Array:
-        return self._problem.value(*self._point(t, x, u, parameters))[: self.n_states]
+        return self._dynamics.force(*self._point(t, x, u, parameters))[: self.n_states]
 
     def output(self, t: float, x: Any, u: Any, parameters: Any) -> Array:
-        unknowns, stored = self._point(t, x, u, parameters)
-        return self._model.y0 + self._model.C @ unknowns + self._model.D @ stored
+        return self._dynamics.outputs(*self._point(t, x, u, parameters))
 
     def jacobian(self, t: float, x: Any, u: Any, parameters: Any, wrt: str) -> Array:
         require_choice(wrt, ("x", "u", "parameters"), "wrt")
         (unknowns, stored), d, signals = self._point(t, x, u, parameters), self.n_states, len(self.ports.signals)
-        J = self._problem.jacobian(unknowns, stored)
+        J = self._dynamics.jacobian(unknowns, stored)
         if wrt == "x":
             partial = J[:, :d]
         else:
@@ -51,7 +50,7 @@ class Ode:
         held = [value - one.middle for value, one in values] + [1.0] * self._model.constant_input
         stored, unknowns = np.concatenate([self._signals(t, u), held]), np.zeros(self._model.order)
         unknowns[: self.n_states] = x
-        return unknowns if self.n_states == len(unknowns) else self._settled(unknowns, stored), stored
+        return unknowns if self.n_states == len(unknowns) else self._consistent(unknowns, stored), stored
 
     def _signals(self, t: float, u: Any) -> Array:
         entries = u if isinstance(u, list | tuple) else [] if u is None else [u]
@@ -63,16 +62,20 @@ class Ode:
             )
         return values
 
-    def _settled(self, unknowns: Array, stored: Array) -> Array:
-        d = self.n_states
+    def _consistent(self, unknowns: Array, stored: Array) -> Array:
+        """With the algebraic unknowns that meet their equations, or else NaN."""
+        d, dynamics = self.n_states, self._dynamics
+
+        def correction(x: Array) -> Array:
+            J, f = dynamics.jacobian(x, stored), dynamics.force(x, stored)
+            return np.r_[np.zeros(d), -solve_or_nan(J[d:, d:], f[d:])]
+
+        def size(x: Array) -> float:
+            return float(np.abs(x).max())
+
         with np.errstate(all="ignore"):
-            for _ in range(_ITERATIONS):
-                J, f = self._problem.jacobian(unknowns, stored), self._problem.value(unknowns, stored)
-                unknowns[d:] -= (update := solve_or_nan(J[d:, d:], f[d:]))
-                change, size = np.abs(update).max(), np.abs(unknowns).max()
-                if not change > _CONVERGED * size:  # NaN ends it too.
-                    break
-        return unknowns if change <= _STALLED * size else np.full(len(unknowns), np.nan)
+            found = newton(correction, unknowns, size, small_update(size, _CONVERGED, _STALLED), _ITERATIONS)
+        return np.full(len(unknowns), np.nan) if found is None else found
 
 
 _KNOWN: WeakKeyDictionary[DenseModel, tuple[list[bytes], Ode]] = WeakKeyDictionary()

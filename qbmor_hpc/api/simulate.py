@@ -12,7 +12,7 @@ from .._errors import BlowUpError, InputError
 from .._limits import MAX_STEPS, require_count, require_memory, require_span
 from ..engine import Array, Comm, one_thread
 from ..system import DenseModel, QBSystem
-from ..transient import Signal, blow_up, dense_outputs, integrate_dense, simulate_full
+from ..transient import Signal, blow_up, simulate_dense, simulate_full
 from .inputs import all_signals, as_signals
 from .load import operators_of
 from .rom import ReducedModel
@@ -121,7 +121,7 @@ def response(
 def outputs_at(signals: Sequence[Signal], times: Array, rtol: float, model: QBSystem | DenseModel) -> Array:
     if isinstance(model, DenseModel):
         with one_thread():
-            y = dense_outputs(model, signals, times, integrate_dense(model, signals, times, rtol, _PATIENCE))
+            y = simulate_dense(model, signals, times, rtol, _PATIENCE)
     else:
         y = simulate_full(operators_of(model), signals, times, rtol)
     if not np.isfinite(y).all():

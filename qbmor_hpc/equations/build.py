@@ -11,7 +11,7 @@ from ..engine import Comm, EngineChoice
 from ..system import Operators, Scattered
 from .lifting import Lift, assemble
 from .meaning import Names, read_model
-from .start import settle_start
+from .start import make_start_consistent
 from .text import TextError, parse_statements, place
 
 _DOUBT = "* is taken for an inner product, which then scales a vector; write .* if it is one entry by entry, or .'*"
@@ -49,7 +49,7 @@ class Equations:
     ) -> Operators:
         with self._placing():
             model, doubts = read_model(self._names, values, offered, comm)
-            settle_start(model, choice)
+            make_start_consistent(model, choice)
             with np.errstate(all="ignore"):
                 operators = assemble(model, Lift(model))
         found = dict.fromkeys(doubts, _DOUBT)

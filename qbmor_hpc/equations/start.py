@@ -1,19 +1,21 @@
 """A start for the algebraic unknowns that meets their constraints. Collective."""
 
+from contextlib import closing, suppress
+
 import numpy as np
 
 from .._errors import InputError
-from ..engine import Array, Engine, EngineChoice, RowMatrix, open_engine
+from ..engine import Array, Engine, EngineChoice, RowMatrix, newton, open_engine, small_update
 from .algebra import in_order, is_linear
 from .meaning import Model
 from .text import TextError
 from .written import Written
 
-_ITERATIONS, _HALVINGS = 200, 40  # On an exponential, Newton's method gains only a factor of e a step.
+_ITERATIONS = 200  # On an exponential, Newton's method gains only a factor of e a step.
 _CONVERGED = 1e-10  # Of the unknowns' size, for an update: the next would be rounding.
 
 
-def settle_start(model: Model, choice: EngineChoice) -> None:
+def make_start_consistent(model: Model, choice: EngineChoice) -> None:
     """By Newton's method from the given start, where the lift expands a nonlinear term about such an unknown."""
     nodes = in_order([*model.residuals.values(), model.y])
     read = {node.detail for node in in_order(node for node in nodes if not is_linear(node)) if node.op == "unknown"}
@@ -25,7 +27,7 @@ def settle_start(model: Model, choice: EngineChoice) -> None:
     is_free = np.array([x.is_algebraic and x not in model.hosts for x in written.unknowns])
     with open_engine(layout.comm, choice) as engine:
         moves = is_free[np.searchsorted(firsts, layout.rows, side="right") - 1]
-        change = _newton(engine, written, moves & (written.E.row_sums() == 0), written.references)
+        change = _consistent(engine, written, moves & (written.E.row_sums() == 0))
     if change is None:
         name = wanted[0].name
         remedy = f"check the constraints, or give a guess near a solution by {name}(0) = …"
@@ -35,30 +37,23 @@ def settle_start(model: Model, choice: EngineChoice) -> None:
             x.start = x.start + layout.take(change, first + model.graph.layout(x.size).rows)
 
 
-def _newton(engine: Engine, written: Written, moves: Array, u: Array) -> Array | None:
-    layout, x = written.layout, np.zeros(len(moves))
+def _consistent(engine: Engine, written: Written, moves: Array) -> Array | None:
+    """The change of the unknowns that `moves` marks."""
+    layout, (start, u) = written.layout, written.start
     held = RowMatrix.diagonal(layout, 1.0 * ~moves)
 
     def size(vector: Array) -> float:
         return float(layout.max(np.abs(np.nan_to_num(np.where(moves, vector, 0.0), nan=np.inf, posinf=np.inf))))
 
-    for _ in range(_ITERATIONS):
-        if not (miss := size(residual := written.value(x, u))):
-            return x
+    def correction(x: Array) -> Array | None:
+        if not (miss := size(residual := written.force(x, u))):
+            return 0 * x
         jacobian = written.jacobian(x, u).scaled(1.0 * moves, 1.0 * moves) + held
         if miss == np.inf or layout.any(~np.isfinite(jacobian.row_sums())):
             return None
-        pencil = engine.pencil(jacobian, jacobian, 0.0)
-        try:
-            update = pencil.solve(0.0, np.where(moves, residual, 0.0)[:, None])[:, 0].real
-        except InputError:  # It is singular.
-            return None
-        finally:
-            pencil.close()
-        if size(update) <= _CONVERGED * size(written.start + x):
-            return x + update
-        steps = (0.5**halvings * update for halvings in range(_HALVINGS))
-        if (step := next((step for step in steps if size(written.value(x + step, u)) < miss), None)) is None:
-            return None
-        x = x + step
-    return None
+        with closing(engine.pencil(jacobian, jacobian, 0.0)) as pencil, suppress(InputError):  # It may be singular.
+            return pencil.solve(0.0, np.where(moves, residual, 0.0)[:, None])[:, 0].real
+        return None
+
+    verdict = small_update(lambda x: size(start + x), _CONVERGED)
+    return newton(correction, 0 * start, size, verdict, _ITERATIONS, lambda x: size(written.force(x, u)))

@@ -9,18 +9,19 @@ import numpy as np
 import scipy.sparse as sp
 
 from ..engine import Array, RowMatrix
+from ..system import Dynamics
 from .algebra import Matrix, Node, Unknown, function_of, in_order, is_linear, scaled_rows, value_of
 from .meaning import Model
 
 
-class Written:
-    """E x' = f(x, u) and y = g(x, u), where x is the distance from the start, and u has the model's kept inputs.
+class Written(Dynamics):
+    """u has the model's kept inputs, and y its kept outputs. With `y0`, those begin there.
 
     x has two kinds of algebraic unknowns after the model's own: a derivative that stands in a nonlinear term, and a
     vector whose product with a matrix would fill the Jacobian.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, y0: Array | None = None) -> None:
         self._model = model = replace(model, graph=(graph := model.graph.branch()))
         residuals, y = _explicit(model)
         self.unknowns, sizes = list(residuals), [x.size for x in residuals]
@@ -34,26 +35,32 @@ class Written:
         roots = _substituted(model, [graph.stack(list(residuals.values())), y], leaves)
         self._f, self._y = (in_order([root]) for root in roots)
         starts = graph.stack([graph.vector(x.start, x.size) for x in residuals])
-        self.start: Array = np.array(starts.detail)
-        self.references = np.array(model.references)[list(model.inputs)]
-        self.E = -1.0 * self._derivative(self._rate, 0 * self.start, self.references)
+        self._start = x0, u0 = np.array(starts.detail), np.array(model.references)[list(model.inputs)]
+        self.E = -1.0 * self._derivative(self._rate, 0 * x0, u0)
+        self._offset = 0.0 if y0 is None else y0 - self._outputs(0 * x0, u0)
+
+    @property
+    def start(self) -> tuple[Array, Array]:
+        return self._start
 
     @property
     def matrices(self) -> list[RowMatrix]:
-        """Those that a value multiplies by."""
+        """Those that f and g multiply by."""
         return [self.E, *(node.detail.operator for node in self._f + self._y if node.op == "matrix")]
 
-    def value(self, x: Array, u: Array) -> Array:
+    def force(self, x: Array, u: Array) -> Array:
         return np.array(self._values(self._f, x, u)[self._f[-1]])
 
     def outputs(self, x: Array, u: Array) -> Array:
-        """The kept ones, on every rank."""
-        layout, y = self._model.graph.layout(self._y[-1].size), np.zeros(self._y[-1].size)
-        y[layout.start : layout.stop] = self._values(self._y, x, u)[self._y[-1]]
-        return layout.comm.sum(y)[list(self._model.outputs)]
+        return self._outputs(x, u) + self._offset
 
     def jacobian(self, x: Array, u: Array) -> RowMatrix:
         return self._derivative(self._x, x, u)
+
+    def _outputs(self, x: Array, u: Array) -> Array:
+        layout, y = self._model.graph.layout(self._y[-1].size), np.zeros(self._y[-1].size)
+        y[layout.start : layout.stop] = self._values(self._y, x, u)[self._y[-1]]
+        return layout.comm.sum(y)[list(self._model.outputs)]
 
     def _values(self, nodes: Sequence[Node], x: Array, u: Array) -> dict[Node, Array]:
         inputs, own = np.zeros(len(self._model.ports.inputs)), self._model.graph.layout(1).size

@@ -3,11 +3,9 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-import numpy as np
-
 from ..certificate import Run
-from ..engine import Array, Basis
-from ..system import Iteration, project
+from ..engine import Array, Basis, svd
+from ..system import Iteration
 from .outcome import Outcome
 
 
@@ -16,7 +14,7 @@ def missing_columns(run: Run, narrow: Basis, wide: Basis) -> Array:
     if not narrow.width:
         return wide.columns()
     overlap = narrow.inner(wide)
-    return wide.combine(run.engine.agreed(lambda: np.linalg.svd(overlap)[2][len(overlap) :].T))
+    return wide.combine(run.engine.agreed(lambda: svd(overlap, full=True)[2][len(overlap) :].T))
 
 
 @contextmanager
@@ -46,5 +44,5 @@ class Partners:
     def outcome(self, converged: bool, reason: str, history: Sequence[Iteration]) -> Outcome:
         run, V, W = self._run, self.V, self.V if self.projection == "one-sided" else self.W
         with run.engine.phase("projection"), equally_wide(run, V, W):
-            model, bases = project(run.fom, V, W), (V.columns(), W.columns())
+            model, bases = run.fom.project(V, W), (V.columns(), W.columns())
         return Outcome(model, lambda: bases, self.projection, converged, reason, tuple(history))

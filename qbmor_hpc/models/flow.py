@@ -17,7 +17,7 @@ from ..engine import Array, Comm, EngineChoice, distribute
 from ..formats import FILE_SETTINGS, read_named
 from ..system import Operators, Scattered, build_operators
 from .settings import Setting, read_settings
-from .steady_state import Balance, follow, newton, shifted
+from .steady_state import Balance, follow, shifted, solution_near
 
 _REQUIRED = ("M", "A", "H", "J", "B", "Cv")
 _OPTIONAL = ("L1", "L2", "fv", "fv_diff", "fv_conv", "fp", "fp_div")
@@ -73,7 +73,7 @@ def flow_model(path: Path, comm: Comm, settings: Mapping[str, Any], engine: Engi
     )
     fom = replace(fom, engine=engine, name="flow", notes=notes, warnings=remarks.warnings)
     with fom.open_engine() as solver:
-        if (start := newton(solver, at(0.0), np.zeros(layout.size))) is None:
+        if (start := solution_near(solver, at(0.0), np.zeros(layout.size))) is None:
             raise InputError("the flow's Stokes equations are singular; look for empty or repeated rows in A and J")
         x, reached = follow(solver, at, start, min(1.0, _FIRST_REYNOLDS / reynolds))
     if reached < 1:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._errors import InputError, SolverError
-from ..engine import Array, Engine, RowMatrix
+from ..engine import Array, Engine, RowMatrix, newton
 from ..system import Operators, Quadratic
 
 _BACKWARD_ERROR, _LAST_UPDATE = 1e-13, 1e-5  # Newton squares the update, which leaves 1e-10.
@@ -35,11 +35,11 @@ class Balance:
     def size(self, vector: Array) -> float:
         return float(self.A.layout.comm.max(np.abs(np.nan_to_num(vector, nan=np.inf)).max(initial=0)))
 
-    def is_solved(self, x: Array, update: Array, rows: Array) -> bool:
+    def is_solved(self, x: Array, update: float, rows: Array) -> bool:
         """A small residual alone will not do: a state that runs away has one too, relative to its terms."""
         terms = abs(self.A) @ np.abs(x) + abs(self.Q.matrix(self.weight * x)) @ np.abs(x) + np.abs(self.b)
         small = self.size(rows * self.residual(x)) <= _BACKWARD_ERROR * self.size(rows * terms)
-        return small and self.size(update) <= _LAST_UPDATE * self.size(x)
+        return small and update <= _LAST_UPDATE * self.size(x)
 
 
 def shift_to_steady_state(fom: Operators) -> Operators:
@@ -79,7 +79,7 @@ def follow(engine: Engine, family: Callable[[float], Balance], x: Array, stride:
     for _ in range(_CONTINUATION_STEPS):
         target = min(reached + stride, 1.0)
         stride = target - reached
-        found = newton(engine, family(target), x + stride * slope)
+        found = solution_near(engine, family(target), x + stride * slope)
         if found is None:
             stride /= 4
         else:
@@ -89,25 +89,25 @@ def follow(engine: Engine, family: Callable[[float], Balance], x: Array, stride:
     return x, reached
 
 
-def newton(engine: Engine, balance: Balance, x: Array) -> Array | None:
-    """The solution near x. It gives up as soon as the updates grow, so that it keeps to one branch."""
-    previous = np.inf
-    for _ in range(_NEWTON_ITERATIONS):
+def solution_near(engine: Engine, balance: Balance, x: Array) -> Array | None:
+    """By Newton's method. It gives up as soon as the updates grow, so that it keeps to one branch."""
+    rows = np.ones_like(x)
+
+    def correction(x: Array) -> Array | None:
         jacobian = balance.jacobian(x)
         if (solved := _solve(engine, jacobian, jacobian, 0.0, balance.residual(x))) is None:
-            break
-        update, rows = solved
-        x = x + update
-        if balance.is_solved(x, update, rows):
-            return x
-        if not (size := balance.size(update)) < previous:
-            break
-        previous = size
-    return None
+            return None
+        update, rows[:] = solved
+        return update
+
+    def verdict(x: Array, size: float, previous: float) -> bool | None:
+        return balance.is_solved(x, size, rows) or (None if size < previous else False)
+
+    return newton(correction, x, balance.size, verdict, _NEWTON_ITERATIONS)
 
 
 def _relax(engine: Engine, E: RowMatrix, balance: Balance) -> Array:
-    """Let the model settle from rest, by implicit steps of length 1/s that grow while they stay nearly linear."""
+    """Pseudo-transient continuation from rest, by steps of length 1/s that grow while they stay nearly linear."""
     x = np.zeros(E.layout.size)
     s = (max(balance.A.norm(), np.sqrt(balance.Q.envelope().norm() * balance.size(balance.b))) or 1.0) / (
         E.norm() or 1.0
@@ -123,7 +123,7 @@ def _relax(engine: Engine, E: RowMatrix, balance: Balance) -> Array:
             s *= 3
             continue
         x = x + update
-        if balance.is_solved(x, update, rows):
+        if balance.is_solved(x, balance.size(update), rows):
             return x
         if neglected < 0.1 * before and balance.size(rows * balance.residual(x)) > 0.03 * before:
             s /= 4

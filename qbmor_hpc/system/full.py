@@ -11,6 +11,7 @@ from ..engine import Array
 from . import transfer
 from .intake import build_operators
 from .operators import Operators
+from .reduced import as_point
 
 
 class QBSystem:
@@ -71,11 +72,11 @@ class QBSystem:
     def h1(self, s: complex) -> Array:
         """H1(s) = C (sE - A)⁻¹ B + D, as [output, input]."""
         with self._operators.open_engine() as engine:
-            return transfer.h1_at(engine, self._operators, transfer.as_point(s))
+            return transfer.h1_at(engine, self._operators, as_point(s))
 
     def h2(self, s1: complex, s2: complex) -> Array:
         """The symmetric second transfer function H2(s1, s2), as [output, input at s1, input at s2]."""
-        fom, points = self._operators, [transfer.as_point(s1), transfer.as_point(s2)]
+        fom, points = self._operators, [as_point(s1), as_point(s2)]
         if fom.is_linear:
             return np.zeros((fom.p, fom.m, fom.m), dtype=complex)
         with fom.open_engine() as engine:
@@ -85,7 +86,7 @@ class QBSystem:
 
     def beta(self, s: complex) -> float:
         """β(s), the smallest singular value of sE - A."""
-        fom, point = self._operators, transfer.as_point(s)
+        fom, point = self._operators, as_point(s)
         with fom.open_engine() as engine:
             return engine.pencil(fom.E, fom.A, abs(point)).scan([point], lambda solver: solver.original_beta(1e-6))[0]
 

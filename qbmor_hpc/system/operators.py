@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import operator
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -10,9 +12,12 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from ..engine import Array, Comm, Engine, EngineChoice, Layout, Pencil, RowMatrix, open_engine
+from ..engine import Array, Basis, Comm, Engine, EngineChoice, Layout, Pencil, RowMatrix, open_engine
+from .dynamics import Reducible
 from .ports import Ports
+from .projection import project_matrix, project_quadratic
 from .quadratic import Quadratic
+from .reduced import DenseModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +32,7 @@ class Assembly:
 
 
 @dataclass(frozen=True, eq=False)
-class Operators:
+class Operators(Reducible):
     """E x' = A x + Σ N_a x u_a + Q(x ⊗ x) + B u, y = y0 + C x + D u. Holds no PETSc object. Methods are collective.
 
     `B` and `Ct` (C transposed) are this rank's rows, dense. `N` has an entry an input, `None` where it is zero.
@@ -103,6 +108,46 @@ class Operators:
 
     def noting(self, *notes: str, **changes: Any) -> Operators:
         return replace(self, notes=(*self.notes, *notes), **changes)
+
+    @property
+    def start(self) -> tuple[Array, Array]:
+        return np.zeros(self.layout.size), np.zeros(self.m)
+
+    def force(self, x: Array, u: Array) -> Array:
+        """x and u may be blocks, with a column for each of many states."""
+        f = self.A @ x + self.B @ u
+        for N, weight in zip(self.N, u, strict=True):
+            if N is not None:
+                f += weight * (N @ x)
+        for column, state in zip(np.atleast_2d(f.T), np.atleast_2d(x.T), strict=True) if self.Q.nonzeros else ():
+            column += self.Q.apply(state, state)
+        return f
+
+    def jacobian_terms(self, x: Array, u: Array) -> list[RowMatrix]:
+        """They add up to the `jacobian`, and each keeps its pattern."""
+        bilinear = [float(weight) * N for N, weight in zip(self.N, u, strict=True) if N is not None]
+        return [self.A, *bilinear, *([self.Q.matrix(2 * x)] if self.Q.nonzeros else [])]
+
+    def jacobian(self, x: Array, u: Array) -> RowMatrix:
+        return functools.reduce(operator.add, self.jacobian_terms(x, u))
+
+    def outputs(self, x: Array, u: Array) -> Array:
+        return self.y0 + self.layout.inner(self.Ct, x) + self.D @ u
+
+    def curvature(self) -> float:
+        return self.Q.envelope().norm()
+
+    def nonlinear_pattern(self) -> tuple[Array, Array]:
+        """Which equations have a nonlinear term, and which unknowns stand in one."""
+        terms = [self.Q.envelope(), *filter(None, self.N)]
+        rows, columns = np.sum([(term.row_sums(), term.column_sums()) for term in terms], axis=0) > 0
+        return rows, columns
+
+    def project(self, V: Basis, W: Basis, leading: DenseModel | None = None) -> DenseModel:
+        known = (leading.E, leading.A, *leading.N) if leading else (np.zeros((0, 0)),) * (2 + self.m)
+        E, A, *N = (project_matrix(one, V, W, its) for one, its in zip((self.E, self.A, *self.N), known, strict=True))
+        Q, B, C = project_quadratic(self.Q, V, W, leading), W.inner(self.B), V.inner(self.Ct).T
+        return DenseModel(E, A, np.array(N), Q, B, C, self.D.copy(), self.y0.copy(), self.constant_input)
 
     def coupling(self, x: Array, a: int, block: Array, transpose: bool = False) -> Array:
         """(Q(x ⊗ ·) + ½ N_a), or its transpose, times a vector or a block."""

@@ -1,4 +1,4 @@
-"""Petrov-Galerkin projection, WᵀEV and so on, of a full model and of a small one."""
+"""Petrov-Galerkin projection, WᵀEV and so on, of a small model and of a full one's terms."""
 
 from dataclasses import replace
 
@@ -6,18 +6,8 @@ import numpy as np
 
 from .._limits import require_memory
 from ..engine import Array, Basis, RowMatrix
-from .operators import Operators
+from .quadratic import Quadratic
 from .reduced import DenseModel, is_linear
-
-
-def project(fom: Operators, V: Basis, W: Basis, leading: DenseModel | None = None) -> DenseModel:
-    """Collective. `leading`, the projection on the first columns of V and W, saves most of the work."""
-    r = V.width
-    blocks = (leading.E, leading.A, *leading.N) if leading else (np.zeros((0, 0)),) * (2 + fom.m)
-    E, A, *N = (_bordered(one, V, W, block) for one, block in zip((fom.E, fom.A, *fom.N), blocks, strict=True))
-    Q = _project_quadratic(fom, V.columns(), W, leading) if fom.Q.nonzeros else _no_quadratic(r)
-    B, C = W.inner(fom.B), V.inner(fom.Ct).T
-    return DenseModel(E, A, np.array(N), Q, B, C, fom.D.copy(), fom.y0.copy(), fom.constant_input)
 
 
 def restrict(model: DenseModel, V: Array, W: Array) -> DenseModel:
@@ -30,7 +20,8 @@ def restrict(model: DenseModel, V: Array, W: Array) -> DenseModel:
     return replace(model, E=E, A=A, N=N, Q=Q, B=W.T @ model.B, C=model.C @ V)
 
 
-def _bordered(matrix: RowMatrix | None, V: Basis, W: Basis, leading: Array) -> Array:
+def project_matrix(matrix: RowMatrix | None, V: Basis, W: Basis, leading: Array) -> Array:
+    """`leading` is its projection on the first columns. Collective."""
     known, result = len(leading), np.zeros((V.width, V.width))
     if matrix is not None:
         result[:known, :known], result[:, known:] = leading, W.inner(matrix @ V.columns(known))
@@ -43,13 +34,16 @@ def _no_quadratic(r: int) -> Array:
     return np.broadcast_to(0.0, (r, r * r))
 
 
-def _project_quadratic(fom: Operators, V: Array, W: Basis, leading: DenseModel | None) -> Array:
-    r, known = V.shape[1], 0 if leading is None else leading.order
+def project_quadratic(term: Quadratic, basis: Basis, W: Basis, leading: DenseModel | None) -> Array:
+    """Collective."""
+    if not term.nonzeros:
+        return _no_quadratic(basis.width)
+    V, r, known = basis.columns(), basis.width, 0 if leading is None else leading.order
     require_memory(24 * r**3, f"the quadratic term of order {r}", "lower --max-order or loosen the tolerance")
     Q = np.empty((r, r, r))
     if leading is not None:
         Q[:known, :known, :known] = leading.Q.reshape(known, known, known)
-        Q[known:, :known, :known] = fom.Q.forms(W.columns(known), V[:, :known])
-    for j, product in enumerate(fom.Q.products(V, known), known):
+        Q[known:, :known, :known] = term.forms(W.columns(known), V[:, :known])
+    for j, product in enumerate(term.products(V, known), known):
         Q[:, j, : j + 1] = Q[:, : j + 1, j] = W.inner(product)
     return Q.reshape(r, r * r)

@@ -1,20 +1,21 @@
 """A small dense model. Every rank holds all of it."""
 
+import cmath
 import sys
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.linalg as la
 
-from .._errors import PoleError
-from ..engine import Array
-from .transfer import as_point
+from .._errors import InputError, PoleError
+from ..engine import Array, svd
 
 # A pole this far beyond ‖A‖/‖E‖ is an infinite one of a singular E, seen through rounding.
 _INFINITE_POLE = 1e13
 _STABILITY_MARGIN = 1e-8  # A double pole at 0 moves by √ε.
 _AT_ZERO = 1e-11  # Of the largest pole: rounding moves a simple pole at 0 by far less.
-_DOUBT = 1e3  # The entries of a projection carry the rounding of many products.
+_ROUNDING_MARGIN = 1e3  # The entries of a projection carry the rounding of many products.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,6 +82,16 @@ class DenseModel:
             raise PoleError(f"s = {s} is a pole of the reduced model; choose another point") from None
 
 
+def as_point(value: Any) -> complex:
+    try:
+        point = complex(value)
+    except (TypeError, ValueError):
+        raise InputError(f"{value!r} is no point s; give one real or complex number") from None
+    if not cmath.isfinite(point):
+        raise InputError(f"the point {value!r} is not finite; give a real or complex number")
+    return point
+
+
 def is_linear(model: DenseModel) -> bool:
     """A linear model's Q may be one zero broadcast to its shape, which need not be searched."""
     return not (model.N.any() or (model.Q if any(model.Q.strides) else model.Q[:1, :1]).any())
@@ -95,13 +106,15 @@ def stability(model: DenseModel) -> tuple[float | None, bool]:
     sizes = np.abs(poles)
     typical = np.median(sizes[sizes >= _AT_ZERO * sizes.max()])  # Most of a lifted model's may be at 0.
     excess, noise = poles.real - _STABILITY_MARGIN * sizes, _STABILITY_MARGIN * typical
-    doubtful = poles[excess > 0]
-    stable = excess.max() <= noise and all(pole.real <= _DOUBT * _rounding_error(model, pole) for pole in doubtful)
+    on_the_right = poles[excess > 0]
+    stable = excess.max() <= noise and all(
+        pole.real <= _ROUNDING_MARGIN * _rounding_error(model, pole) for pole in on_the_right
+    )
     return float(poles.real.max()), bool(stable)
 
 
 def _rounding_error(model: DenseModel, pole: complex) -> float:
     """To first order, for a change of ε in each row of E and A."""
     sizes = (abs(pole) * np.abs(model.E) + np.abs(model.A)).max(axis=1).clip(1e-300)[:, None]
-    left, _, right = np.linalg.svd((pole * model.E - model.A) / sizes)
+    left, _, right = svd((pole * model.E - model.A) / sizes)
     return sys.float_info.epsilon / max(abs(left[:, -1].conj() @ (model.E / sizes) @ right[-1].conj()), 1e-300)

@@ -1,46 +1,72 @@
-"""A small model solved for its derivatives, with its algebraic equations apart. Rank-local."""
+"""The normal form of a small model: solved for its derivatives, with its algebraic equations apart. Rank-local."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg as la
+from scipy.sparse.csgraph import connected_components
 
 from .._errors import InputError
-from ..engine import Array, reciprocal
+from ..engine import Array, reciprocal, svd
 from .projection import restrict
 from .reduced import DenseModel
 
 _NOISE = 1e-13  # Of a matrix's size: what the many products of a projection leave of a zero.
 
 
-def semi_explicit(model: DenseModel, foldable: float = math.inf) -> DenseModel:
-    """The same model with E = diag(1, …, 1, 0, …, 0). An index above 1 is refused.
+@dataclass(frozen=True, eq=False)
+class SemiExplicit:
+    """`model` has E = diag(1, …, 1, 0, …, 0), with `states` ones. V times its unknowns gives the original ones.
 
-    The unknowns keep their meaning, and those with an empty column in E go last, if the other columns are independent
-    and their condition is below `foldable`. Otherwise they are rotated, which loses no digits.
+    It `is_plain` if E was regular and could be folded in, so that V = I.
+    """
+
+    model: DenseModel
+    V: Array
+    states: int
+    is_plain: bool
+
+    def require_index_one(self) -> None:
+        model, d = self.model, self.states
+        J = model.A + model.constant_input * model.N[-1]
+        J = J * reciprocal(np.abs(J).max(axis=1))[:, None]
+        J = J * reciprocal(np.abs(J).max(axis=0))
+        if d < model.order and la.svdvals(J[d:, d:])[-1] <= _NOISE:
+            raise InputError(
+                "the model's algebraic equations do not fix its algebraic unknowns, so its index is above 1; "
+                "run it with `qbmor simulate`, or eliminate its constraints and reduce it again"
+            )
+
+
+def semi_explicit(model: DenseModel, foldable: float = math.inf) -> SemiExplicit:
+    """Unknowns that E does not couple are not mixed, which keeps the zeros of Q.
+
+    Those that it couples keep their meaning if their columns of E are empty, or independent with a condition below
+    `foldable`. Otherwise they are rotated, which loses no digits.
     """
     if not all(np.isfinite(one).all() for one in (model.E, model.A, model.N, model.B, model.C, model.D, model.y0)):
         raise InputError("the model holds NaN or infinity; reduce it again")
-    E = _without_noise(model.E, model.A)
-    used, rows = E.any(axis=0), reciprocal(np.abs(E).sum(axis=1))
-    columns = reciprocal(rows @ np.abs(E[:, used]))
-    left, values, right = np.linalg.svd(rows[:, None] * E[:, used] * columns)
-    rank = int((values > _NOISE * values.max(initial=0)).sum())
-    V, W = np.eye(model.order)[:, np.argsort(~used, kind="stable")], rows[:, None] * left
-    W[:, :rank] /= values[:rank]
-    if rank == used.sum() and (values >= values.max(initial=0) / foldable).all():
-        W[:, :rank] = W[:, :rank] @ right * columns
-    else:
-        V[used, : len(right)] = columns[:, None] * right.T
-    result = replace(restrict(model, V, W), E=np.diag(1.0 * (np.arange(model.order) < rank)))
-    _require_index_one(result, rank)
-    return result
-
-
-def count_states(model: DenseModel) -> int:
-    """The differential unknowns of a `semi_explicit` model."""
-    return int(np.trace(model.E))
+    E, V, W = _without_noise(model.E, model.A), np.eye(model.order), np.eye(model.order)
+    labels, is_used = connected_components(E != 0, directed=False)[1], E.any(axis=0)
+    is_state, is_plain = np.zeros(model.order, dtype=bool), bool(is_used.all())
+    for label in np.unique(labels[is_used]):
+        used, others = (np.flatnonzero((labels == label) & kind) for kind in (is_used, ~is_used))
+        block = E[np.ix_(part := np.r_[used, others], used)]
+        rows = reciprocal(np.abs(block).sum(axis=1))
+        columns = reciprocal(rows @ np.abs(block))
+        left, values, right = svd(rows[:, None] * block * columns, full=True)
+        rank, left, right = int((values > _NOISE * values[0]).sum()), rows[:, None] * left, right * columns
+        left[:, :rank] /= values[:rank]
+        if rank == len(used) and values[0] <= foldable * values[-1]:
+            left[:, :rank] = left[:, :rank] @ right
+        else:
+            lengths, is_plain = np.linalg.norm(right, axis=1), False
+            V[np.ix_(used, used)], left[:, :rank] = right.T / lengths, left[:, :rank] * lengths[:rank]
+        W[np.ix_(part, part)], is_state[used[:rank]] = left, True
+    order = np.argsort(~is_state, kind="stable")
+    normal = replace(restrict(model, V[:, order], W[:, order]), E=np.diag(1.0 * is_state[order]))
+    return SemiExplicit(normal, V[:, order], int(is_state.sum()), is_plain)
 
 
 def _without_noise(E: Array, A: Array) -> Array:
@@ -52,16 +78,3 @@ def _without_noise(E: Array, A: Array) -> Array:
         return sizes.max(axis=axis, keepdims=True) > _NOISE * sizes.max() * share
 
     return E * is_real(0) * is_real(1)
-
-
-def _require_index_one(model: DenseModel, states: int) -> None:
-    if states == model.order:
-        return
-    J = model.A + model.constant_input * model.N[-1]
-    J = J * reciprocal(np.abs(J).max(axis=1))[:, None]
-    J = J * reciprocal(np.abs(J).max(axis=0))
-    if la.svdvals(J[states:, states:])[-1] <= _NOISE:
-        raise InputError(
-            "the model's algebraic equations do not fix its algebraic unknowns, so its index is above 1; "
-            "run it with `qbmor simulate`, or eliminate its constraints and reduce it again"
-        )

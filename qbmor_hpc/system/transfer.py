@@ -1,25 +1,13 @@
 """H1 and H2 of a full model, from full solves. Collective."""
 
-import cmath
 from collections.abc import Sequence
 from contextlib import closing
-from typing import Any
 
 import numpy as np
 
-from .._errors import InputError, PoleError
+from .._errors import PoleError
 from ..engine import Array, Engine, Pencil
 from .operators import Operators
-
-
-def as_point(value: Any) -> complex:
-    try:
-        point = complex(value)
-    except (TypeError, ValueError):
-        raise InputError(f"{value!r} is no point s; give one real or complex number") from None
-    if not cmath.isfinite(point):
-        raise InputError(f"the point {value!r} is not finite; give a real or complex number")
-    return point
 
 
 def typical_frequency(points: Sequence[complex] | Array) -> float:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine import Array
+from ..engine import Array, svd
 
 WIDE, _SHORT = 14, 10  # Points of the two fits, of degree 6 and 4. Where they differ, the error is not resolved.
 _LEAST_DAMPING = 1e-4  # A resonance's peak is at most 1 / this times what it adds a unit of log ω away.
@@ -74,7 +74,7 @@ class _Fits:
         lengths[lengths == 0] = 1.0
         loewner /= lengths
         loewner[~np.isfinite(loewner)] = 0
-        self._weights = np.linalg.svd(loewner, full_matrices=False)[2][:, -1].conj() / lengths[:, 0]
+        self._weights = svd(loewner)[2][:, -1].conj() / lengths[:, 0]
 
     def at(self, places: Array) -> Array:
         """As [gap, place, channel]."""

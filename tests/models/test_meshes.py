@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from support import ROOT, python
 
 import qbmor_hpc as qb
-from qbmor_hpc.models.steady_state import Balance, newton
+from qbmor_hpc.models.steady_state import Balance, solution_near
 
 meshio = pytest.importorskip("meshio")
 pytest.importorskip("skfem")
@@ -24,7 +24,7 @@ def manufactured_error(name, equation, refine):
     slope, diffusion = phi * (np.pi / np.tan(np.pi * x)).sum(axis=1), 0.3 * x.shape[1] * np.pi**2 * phi
     linear, quadratic = (0.5 * slope, phi * slope) if equation == "burgers" else (-0.5 * phi, 0.5 * phi**2)
     with fom.open_engine() as engine:
-        error = newton(engine, Balance(fom.A, fom.Q, fom.E @ (diffusion + linear + quadratic)), phi) - phi
+        error = solution_near(engine, Balance(fom.A, fom.Q, fom.E @ (diffusion + linear + quadratic)), phi) - phi
     return np.sqrt(error @ (fom.E @ error))
 
 

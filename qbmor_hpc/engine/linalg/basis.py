@@ -8,10 +8,9 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
-import scipy.linalg as la
 
 from ..parallel import Comm
-from .blocks import Array, real_columns, squared_norms
+from .blocks import Array, real_columns, squared_norms, svd
 
 NEW_DIRECTION = 1e-12  # A direction that is a smaller share of its vector than this is rounding error.
 _ROWS_IN_CACHE = 2048  # A block of a dozen columns then fits a core's second-level cache.
@@ -60,7 +59,7 @@ class Basis(ABC):
             return np.zeros((self.width, 0)), np.zeros(0)
         coordinates, rest = self.project_out(block)
         factor = self.triangular_factor(rest) if rest.shape[1] > 1 else np.sqrt(self._comm.sum(rest.T @ rest))
-        sizes, directions = self._comm.on_root(lambda: la.svd(factor, lapack_driver="gesvd")[1:])
+        sizes, directions = self._comm.on_root(lambda: svd(factor, full=True)[1:])
         new = sizes > self._tolerance
         weights = sizes[:, None] * directions
         correction, rest = self.project_out((directions[new] / sizes[new, None] @ rest.T).T)

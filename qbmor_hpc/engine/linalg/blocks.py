@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+import scipy.linalg as la
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -44,3 +45,11 @@ def solve_or_nan(matrix: Array, block: Array) -> Array:
         return np.linalg.solve(matrix, block)
     except np.linalg.LinAlgError:
         return np.full(block.shape, np.nan)
+
+
+def svd(matrix: Array, full: bool = False) -> tuple[Array, Array, Array]:
+    """U, the singular values and Vᴴ. Divide and conquer is fast, but fails now and then where QR iteration does not."""
+    try:
+        return np.linalg.svd(matrix, full_matrices=full)
+    except np.linalg.LinAlgError:
+        return la.svd(matrix, full_matrices=full, lapack_driver="gesvd")

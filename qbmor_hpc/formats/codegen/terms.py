@@ -9,7 +9,7 @@ import scipy.linalg as la
 
 from ..._errors import InputError
 from ...engine import Array
-from ...system import DenseModel, count_states, is_linear, restrict, semi_explicit
+from ...system import DenseDynamics, DenseModel, count_coefficients, is_linear, restrict, semi_explicit
 
 _FOLDABLE = 1e4  # Folding in an E of this condition leaves twelve digits, which the tightest tolerance asks for.
 _MANY_STATES = 50  # From here on a dense factorisation is most of a linear model's step.
@@ -30,28 +30,18 @@ class Terms:
 
     @classmethod
     def of(cls, model: DenseModel) -> Terms:
-        r, m, linear = model.order, model.n_inputs, is_linear(model)
-        if not linear and (count := r * int(model.Q.any(axis=0).sum() / 2 + model.N.any(axis=1).sum())) > _MOST_NUMBERS:
+        if (count := count_coefficients(model)) > _MOST_NUMBERS:
             raise InputError(
                 f"the code would hold {count:,} numbers, past the limit of {_MOST_NUMBERS:,}; reduce to a lower --order"
             )
-        model = semi_explicit(model, _FOLDABLE)
-        if linear and count_states(model) > _MANY_STATES:
-            model = _hessenberg(model)
-        one = r + m - model.constant_input
-        parts: list[tuple[Array, Array | int, Array]] = [(np.arange(r + m), one, np.hstack([model.A, model.B]).T)]
-        if not linear:
-            Q, (j, k) = model.Q.reshape(r, r, r), np.triu_indices(r)
-            parts += [(np.arange(r), r + a, N.T) for a, N in enumerate(model.N) if N.any()]
-            parts += [(j, k, (Q[:, j, k] + (j != k) * Q[:, k, j]).T)]
-        factors = np.vstack([np.column_stack(np.broadcast_arrays(left, right)) for left, right, _ in parts])
-        columns, readout = np.vstack([part[2] for part in parts]), np.zeros((model.n_outputs, one + 1))
-        readout[:, : r + m] = np.hstack([model.C, model.D])
-        readout[:, one] += model.y0
+        (form := semi_explicit(model, _FOLDABLE)).require_index_one()
+        model = _hessenberg(form.model, form.states) if is_linear(model) and form.states > _MANY_STATES else form.model
+        factors, columns = DenseDynamics(model).monomials()
+        readout = np.pad(np.hstack([model.C, model.D]), ((0, 0), (0, 1 - model.constant_input)))
+        readout[:, -1] += model.y0
         if not (np.isfinite(columns).all() and np.isfinite(readout).all()):
             raise InputError("the model holds NaN or infinity, or numbers that overflow; reduce it again")
-        kept = columns.any(axis=1)
-        return cls(count_states(model), factors[kept], columns[kept], readout)
+        return cls(form.states, factors, columns, readout)
 
     def feedthrough(self) -> Array:
         """Whether an output may depend at once on a value, as [output, value]."""
@@ -60,9 +50,9 @@ class Terms:
         return (self.readout != 0) | np.outer(self.readout[:, self.n_states : order].any(axis=1), reads)
 
 
-def _hessenberg(model: DenseModel) -> DenseModel:
-    """With a lower Hessenberg A among the states, which the C code factorises in order² operations."""
-    d, V, W = count_states(model), np.eye(model.order), np.eye(model.order)
+def _hessenberg(model: DenseModel, d: int) -> DenseModel:
+    """With a lower Hessenberg A among its d states, which the C code factorises in order² operations."""
+    V, W = np.eye(model.order), np.eye(model.order)
     balanced, (scales, _) = la.matrix_balance(model.A[:d, :d], permute=False, separate=True)
     if not np.triu(balanced, 2).any():
         return model

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...certificate import Run, Units
 from ...engine import Array
-from ...system import DenseModel, project, restrict
+from ...system import DenseModel, restrict
 from ..bases import missing_columns
 from .evidence import Step
 from .family import Projection
@@ -34,7 +34,7 @@ class GrowingModel:
 
     def projection(self) -> Projection:
         if self._model is None or self._model.order != self.order:
-            self._model = project(self._fom, self._V, self._W, self._model)
+            self._model = self._fom.project(self._V, self._W, self._model)
         fields = np.array(self._fields) if self.kind == BY_FIELD else None
         return Projection(self._model, self._bases, (), fields, self._is_weighted)
 

@@ -7,8 +7,8 @@ import numpy as np
 import scipy.linalg as la
 
 from ...engine import Array
-from ...system import DenseModel
-from ...transient import DenseProblem, Trajectory
+from ...system import DenseDynamics, DenseModel, semi_explicit
+from ...transient import Trajectory
 from ..certified import Family, Projection, Search, Trimmer, pod
 from .inputs import VARIANT_WEIGHT
 
@@ -73,7 +73,7 @@ def _balanced(
 ) -> Iterator[Family]:
     """The states against what the outputs see of a disturbance along the trajectories, and then by Volterra kernels."""
     engine, model = search.run.engine, parent.model
-    if engine.agreed(lambda: DenseProblem(model).singular):
+    if engine.agreed(lambda: not semi_explicit(model, 1e7).is_plain):
         return
     adjoints = (
         engine.slices(trajectories).map(functools.partial(_adjoints, model, model.C / swings[:, None])).gathered()
@@ -89,7 +89,7 @@ def _balanced(
 
 def _adjoints(model: DenseModel, C: Array, trajectory: Trajectory) -> Array:
     """A factor of the Gramian of the adjoint states, by the implicit Euler method. Rank-local."""
-    problem, drive, identity = DenseProblem(model), trajectory.drive, np.eye(model.order)
+    problem, drive, identity = DenseDynamics(semi_explicit(model).model), trajectory.drive, np.eye(model.order)
     states, inputs, steps = trajectory.padded(model.order), drive.inputs, np.diff(drive.edges)
     adjoint, gramian = np.zeros((model.order, 0)), []
     with np.errstate(all="ignore"):

@@ -1,11 +1,9 @@
-"""Time steppers, their error control, and the equations as they see them."""
+"""Time steppers, their error control, and the linear systems that they solve. docs/simulation.md compares them."""
 
 from .bdf import Bdf
-from .blow_up import blow_up, state_limit
-from .dense_problem import DenseProblem
-from .gauge import Gauge
-from .lsoda import Lsoda
-from .march import March
+from .error_control import ErrorControl
+from .lsoda import integrate_by_lsoda
+from .problem import DenseProblem, SparseProblem, is_semi_explicit
 from .radau import Radau
 from .rosenbrock import RODASP, integrate_together
-from .sparse_problem import QuadraticProblem, WrittenProblem
+from .stepping import blow_up, integrate

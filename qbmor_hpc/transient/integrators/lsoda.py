@@ -1,56 +1,46 @@
-"""SciPy's LSODA for a dense model without a mass matrix: its loop is compiled, which a probe's many runs need."""
+"""SciPy's LSODA for a small model with E = I. Its loop is compiled. Rank-local."""
 
 import warnings
 
 import numpy as np
 
 from ...engine import Array
-from ..inputs import Schedule, Segment
-from .blow_up import TOO_FAST, blow_up
-from .dense_problem import DenseProblem
+from ...system import Dynamics
+from ..inputs import Schedule
+from .stepping import TOO_FAST, blow_up
 
 
-class Lsoda:
-    """A state beyond `limit`, or more evaluations of f than `allowance`, is a blow-up. Rank-local."""
+def integrate_by_lsoda(
+    dynamics: Dynamics, schedule: Schedule, times: Array, rtol: float, atol: float, limit: float, allowance: float
+) -> Array:
+    """The states at the times. One beyond `limit`, or more evaluations of f than `allowance`, is a blow-up."""
+    from scipy.integrate import odeint  # It is slow to load.
 
-    def __init__(self, problem: DenseProblem, rtol: float, atol: float, limit: float, allowance: float) -> None:
-        self._problem, self._limit, self._allowance = problem, limit, allowance
-        self._options = {"rtol": rtol, "atol": atol, "mxstep": 2**30, "full_output": True}
+    def force(x: Array, elapsed: float) -> Array:
+        nonlocal now, u, allowance
+        if elapsed != now:
+            now, u = elapsed, segment.u(segment.start + elapsed)
+        if not x.dot(x) < limit**2:
+            raise blow_up(segment.start + now)
+        if (allowance := allowance - 1) < 0:
+            raise blow_up(segment.start + now, TOO_FAST)
+        return dynamics.force(x, u)
 
-    def run(self, schedule: Schedule, times: Array) -> Array:
-        x, rows = np.zeros(len(self._problem.A)), []
-        for segment, wanted in zip(schedule.segments, schedule.share_out(times), strict=True):
-            states, x = self._cross(segment, x, wanted)
-            rows.append(states)
-        return np.concatenate(rows)
+    def jacobian(x: Array, elapsed: float) -> Array:
+        return dynamics.jacobian(x, segment.u(segment.start + elapsed))
 
-    def _cross(self, segment: Segment, x: Array, times: Array) -> tuple[Array, Array]:
-        """The states at the times, and at the segment's end."""
-        from scipy.integrate import odeint
-
-        problem, start, now, u = self._problem, segment.start, 0.0, segment.u(segment.start)
-
-        def value(x: Array, elapsed: float) -> Array:
-            nonlocal now, u
-            if elapsed != now:
-                now, u = elapsed, segment.u(start + elapsed)
-            self._allowance -= 1
-            if not x.dot(x) < self._limit**2:
-                raise blow_up(start + elapsed)
-            if self._allowance < 0:
-                raise blow_up(start + elapsed, TOO_FAST)
-            return problem.value(x, u)
-
-        def jacobian(x: Array, elapsed: float) -> Array:
-            return problem.jacobian(x, segment.u(start + elapsed))
-
-        stops, wanted = segment.stops - start, np.clip(times, start, segment.end) - start
+    x, rows, options = 0 * dynamics.start[0], [], {"rtol": rtol, "atol": atol, "mxstep": 2**30, "full_output": True}
+    for segment, wanted in zip(schedule.segments, schedule.share_out(times), strict=True):
+        now, u, stops = 0.0, segment.u(segment.start), segment.stops - segment.start
+        wanted = wanted.clip(segment.start, segment.end) - segment.start
         grid = np.unique(np.r_[0.0, stops, wanted])
         # LSODA starts with an explicit method, which fails outright on a step far past its stability limit.
-        first = 0.1 / max(np.abs(problem.jacobian(x, u)).sum(axis=1).max(), 1e3 / stops[0])
+        first = 0.1 / max(np.abs(jacobian(x, 0.0)).sum(axis=1).max(), 1e3 / stops[0])
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            states, record = odeint(value, x, grid, Dfun=jacobian, tcrit=stops, h0=first, **self._options)
+            states, record = odeint(force, x, grid, Dfun=jacobian, tcrit=stops, h0=first, **options)
         if record["message"] != "Integration successful.":
-            raise blow_up(start + now, TOO_FAST)
-        return states[grid.searchsorted(wanted)], states[-1]
+            raise blow_up(segment.start + now, TOO_FAST)
+        rows.append(states[grid.searchsorted(wanted)])
+        x = states[-1]
+    return np.concatenate(rows)

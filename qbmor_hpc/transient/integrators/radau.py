@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...engine import Array
-from .gauge import Gauge
-from .problem import Problem, Solve
+from ...engine import Array, newton
+from .error_control import NEWTON_ITERATIONS, ErrorControl
+from .problem import Solve
 
 _NODES = np.array([0.4 - np.sqrt(0.06), 0.4 + np.sqrt(0.06), 1.0])
 _POWERS = np.arange(1, 4)
@@ -30,12 +30,11 @@ _SHIFTS, _INTO, _BACK = _decoupled()
 
 
 class Radau:
-    """See `march.Stepper`. A Jacobian and its two factorisations are kept for as long as Newton converges well."""
+    """See `stepping.Stepper`. A Jacobian and its two factorisations are kept while Newton converges well."""
 
-    def __init__(self, problem: Problem, gauge: Gauge) -> None:
-        self._problem, self._gauge = problem, gauge
-        self._tolerance = 0.1 * gauge.rtol ** (2 / 3)  # The estimate is of order 3, and so far above the error.
-        self._fresh = False
+    def __init__(self, control: ErrorControl) -> None:
+        self.control, self._problem, self.lands = control, control.problem, True
+        self._tolerance = 0.1 * control.rtol ** (2 / 3)  # The estimate is of order 3, and so far above the error.
 
     def restart(self, x: Array, u: Callable[[float], Array], step: float) -> None:
         self.x, self.elapsed, self.proposal, self._last, self._u = x, 0.0, step, step, u
@@ -44,8 +43,7 @@ class Radau:
 
     def advance(self, step: float) -> bool:
         for _ in range(_REJECTIONS):
-            stages, iterations = self._stages(step)
-            if stages is None:
+            if (stages := self._stages(step)) is None:
                 if self._fresh:
                     step /= 3
                 else:
@@ -57,7 +55,7 @@ class Radau:
                 self.x, self.elapsed = self.x + stages[:, -1], self.elapsed + step
                 self._cubic, self._last, self._fresh = stages @ _CUBIC, step, False
                 self.proposal = step if 0.9 < factor < 1.4 else step * factor
-                if iterations > 3:
+                if self._iterations > 3:
                     self._linearise()
                 return True
             step *= factor
@@ -80,32 +78,34 @@ class Radau:
                 return False
             self._solves: tuple[Solve, Solve] = real, pair
             self._factored = step
-            self._gauge.forget_rate()
+            self.control.forget_rate()
         return True
 
-    def _stages(self, step: float) -> tuple[Array | None, int]:
-        """Simplified Newton, from the last step's cubic; and the number of its iterations."""
+    def _stages(self, step: float) -> Array | None:
+        """Simplified Newton, from the last step's cubic."""
         if not self._factor(step):
-            return None, 0
-        problem, (real, pair) = self._problem, self._solves
-        inputs = [self._u(self.elapsed + node * step) for node in _NODES]
-        stages = self._cubic @ ((1 + _NODES * step / self._last) ** _POWERS[:, None] - 1)
-        iteration, verdict = 0, None
-        while verdict is None:
-            values = np.column_stack([problem.value(self.x + z, u) for z, u in zip(stages.T, inputs, strict=True)])
-            residual = (values - problem.mass(stages) @ _SLOPES / step) @ _INTO
-            update = (np.column_stack([real(residual[:, 0].real), pair(residual[:, 1])]) @ _BACK).real
-            stages = stages + update
-            verdict = self._gauge.newton_verdict(iteration, update[:, -1], step)
-            iteration += 1
-        return stages if verdict else None, iteration
+            return None
+        dynamics, control, (real, pair) = self._problem.dynamics, self.control, self._solves
+        inputs, self._iterations = [self._u(self.elapsed + node * step) for node in _NODES], 0
+
+        def correction(stages: Array) -> Array:
+            self._iterations += 1
+            forces = np.column_stack([dynamics.force(self.x + z, u) for z, u in zip(stages.T, inputs, strict=True)])
+            residual = (forces - dynamics.E @ stages @ _SLOPES / step) @ _INTO
+            return (np.column_stack([real(residual[:, 0].real), pair(residual[:, 1])]) @ _BACK).real
+
+        def norm(update: Array) -> float:
+            return control.newton_norm(update[:, -1], step)
+
+        guess = self._cubic @ ((1 + _NODES * step / self._last) ** _POWERS[:, None] - 1)
+        return newton(correction, guess, norm, control.newton_verdict, NEWTON_ITERATIONS)
 
     def _error(self, stages: Array, step: float) -> float:
         """The cubic's defect at the start of the step, damped in the stiff directions, over the tolerance."""
-        problem, u = self._problem, self._u(self.elapsed)
-        slope, error = problem.mass(stages @ _CUBIC[:, 0]) / step, np.zeros_like(self.x)
+        dynamics, u = self._problem.dynamics, self._u(self.elapsed)
+        slope, error = stages @ _CUBIC[:, 0] / step, np.zeros_like(self.x)
         for _ in range(2):
-            error = self._solves[0](problem.value(self.x + error, u) - slope)
-            if (size := self._gauge.relative(error) / self._tolerance) <= 1:
+            error = self._solves[0](dynamics.residual(slope, self.x + error, u))
+            if (size := self.control.relative(error) / self._tolerance) <= 1:
                 break
         return size

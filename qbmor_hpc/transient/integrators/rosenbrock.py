@@ -12,7 +12,7 @@ from scipy.linalg.lapack import dgetrf, dgetrs
 
 from ...engine import Array
 from ..inputs import Drive
-from .dense_problem import DenseProblem
+from .problem import DenseProblem
 
 # In the form of Hairer and Wanner, Solving Ordinary Differential Equations II, (IV.7.25). The last stage is the error.
 _GAMMA = 0.25
@@ -35,30 +35,31 @@ _POWERS = np.arange(5)
 _STATE_SLACK = 10.0  # Most of a step's error is in fast modes that no output sees, and that the next step damps.
 _SMALL_OUTPUT = 1e-2  # An output is resolved as if it saw at least this share of the state's expected size.
 _STEPS_A_CELL, _SPARE_STEPS = 20, 10_000  # Well above what a model that stays bounded takes.
-_SETTLING_STEPS = 3.9  # In a cell after a jump: each acts as a step of Newton's method for the algebraic equations.
+_STEPS_AFTER_A_JUMP = 3.9  # In its first cell: each acts as a step of Newton's method for the algebraic equations.
 _SHORTEST = 1e-15  # Of a cell, for a step.
 
 
 def integrate_together(
-    problem: DenseProblem, C: Array, drives: Sequence[Drive], rtol: float, scales: Array, limits: Array
+    problem: DenseProblem, drives: Sequence[Drive], rtol: float, scales: Array, limits: Array
 ) -> list[Array]:
     """Each drive's states at [time, state]. They end early where it passes its limit, or cannot be followed.
 
     `scales` are low estimates of the states' sizes. C x is controlled too, but for where algebraic unknowns jump.
     """
-    ends = np.cumsum([len(drive.times) for drive in drives])
+    ends, C, is_state = np.cumsum([len(drive.times) for drive in drives]), problem.model.C, ~problem.algebraic
+    is_singular = not is_state.all()
     starts = np.r_[0, ends[:-1]]
     widths = np.concatenate([np.diff(drive.edges) for drive in drives])
-    polynomials, states = np.concatenate([drive.polynomials for drive in drives]), np.zeros((ends[-1], len(problem.A)))
+    polynomials, states = np.concatenate([drive.polynomials for drive in drives]), np.zeros((ends[-1], len(C.T)))
     allowance, active = _STEPS_A_CELL * (ends - starts) + _SPARE_STEPS, np.arange(len(drives))
     cell, done, proposal, x = starts.copy(), np.zeros(len(drives)), widths[starts], states[starts]
     peaks = np.outer(scales, np.r_[1.0, _SMALL_OUTPUT * np.abs(C).max(axis=1)]).clip(1e-300)
-    tolerances = rtol * np.r_[1.0 if problem.singular else _STATE_SLACK, np.ones(len(C))]
+    tolerances = rtol * np.r_[1.0 if is_singular else _STATE_SLACK, np.ones(len(C))]
 
-    fewest = np.concatenate([drive.begins_anew for drive in drives]) * problem.singular * _SETTLING_STEPS
+    fewest = np.concatenate([drive.begins_anew for drive in drives]) * is_singular * _STEPS_AFTER_A_JUMP
 
     def sizes(x: Array) -> Array:
-        return np.hstack([np.abs(problem.masses(x)).max(axis=1, keepdims=True), np.abs(x @ C.T)])
+        return np.hstack([np.abs(is_state * x).max(axis=1, keepdims=True), np.abs(x @ C.T)])
 
     while len(active):
         width, left = widths[cell[active]], 1 - done[active]
@@ -89,21 +90,17 @@ def integrate_together(
 
 def _step(problem: DenseProblem, x: Array, u: Array, slope: Array, step: Array) -> tuple[Array, Array]:
     """The new states and their errors. `u` is at [stage, run, input], and `slope` is the step times u'."""
-    matrices, diagonal = problem.jacobians(x, u[0]), np.arange(x.shape[1])
+    dynamics, is_state, diagonal = problem.dynamics, ~problem.algebraic, np.arange(x.shape[1])
+    matrices, inertia, rows = dynamics.jacobian(x.T, u[0].T), is_state / step[:, None], np.ones(1)
+    matrices[:, diagonal, diagonal] -= inertia / _GAMMA
     if problem.singular:  # Algebraic rows are of another size than the rest, and pivoting must not go by that.
-        matrices -= problem.E / (_GAMMA * step[:, None, None])
         rows = 1 / np.abs(matrices).sum(axis=2)
         matrices *= rows[..., None]
-    else:
-        matrices[:, diagonal, diagonal] -= 1 / (_GAMMA * step[:, None])
-        rows = np.ones(1)
     # LAPACK takes each matrix as it lies in memory, which is transposed.
     factors = [dgetrf(matrix.T, overwrite_a=True)[:2] for matrix in matrices]
-    drift, stages = problem.input_effects(x, slope), np.empty((len(_STAGES), *x.shape))
+    drift, stages = dynamics.input_terms(x.T, slope.T).T, np.empty((len(_STAGES), *x.shape))
     for index, weights in enumerate(_STAGES):
         change, history = (weights @ stages[:index].reshape(index, x.size)).reshape(2, *x.shape)
-        forces = -rows * (
-            problem.values(x + change, u[index]) + problem.masses(history) / step[:, None] + _SLOPES[index] * drift
-        )
+        forces = -rows * (dynamics.force((x + change).T, u[index].T).T + inertia * history + _SLOPES[index] * drift)
         stages[index] = [dgetrs(*factor, force, 1)[0] for factor, force in zip(factors, forces, strict=True)]
     return x + change + stages[-1], stages[-1]
