@@ -7,7 +7,7 @@ export PETSC PYTHON
 
 BIN := .venv/bin
 
-.PHONY: help setup demo test test-cluster lint bench dist clean
+.PHONY: help setup demo test test-fast test-cluster lint bench dist clean
 .NOTPARALLEL:
 
 help: ## list these targets
@@ -22,6 +22,10 @@ demo: setup ## reduce the RC ladder on 2 ranks, into out/demo
 test: ## run the tests; TESTS='-k burgers' passes words to pytest
 	@bash scripts/setup.sh test
 	$(BIN)/python -m pytest --numprocesses $(WORKERS) --dist load --maxschedchunk 8 $(TESTS)
+
+test-fast: ## run those that start no process and no long reduction
+	@bash scripts/setup.sh test
+	$(BIN)/python -m pytest --numprocesses $(WORKERS) -m 'not slow and not cluster' $(TESTS)
 
 test-cluster: ## run the job scripts on a private SLURM of four nodes
 	@bash scripts/setup.sh test

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import pytest
+import ulps  # noqa: F401  It must be there before the package is.
 from hypothesis import HealthCheck, settings
 from support import HAS_PETSC
 from threadpoolctl import threadpool_limits
@@ -14,13 +15,20 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Tests on several ranks go together, at the end: a rank that waits gives its core to any busy test beside it."""
+    """Tests on several ranks go together, at the end: a rank that waits gives its core to any busy test beside it.
+
+    A test that starts a process is slow, without a mark of its own.
+    """
 
     def launches(item):
         ranks = getattr(item, "callspec", None) and item.callspec.params.get("ranks")
         return ranks > 1 if ranks else bool(re.search(r"\branks=", inspect.getsource(item.function)))
 
+    for item in items:
+        if re.search(r"\b(qbmor|python|refusal|command)\(|\branks\b", inspect.getsource(item.function)):
+            item.add_marker(pytest.mark.slow)
     items.sort(key=launches)
 
 

@@ -12,6 +12,8 @@ import pytest
 ROOT = Path(__file__).parent.parent
 REFERENCE = ROOT / "tests" / "reference"
 HAS_PETSC = importlib.util.find_spec("petsc4py") is not None
+if os.environ.get("QBMOR_PERTURB"):
+    os.environ["PYTHONPATH"] = os.pathsep.join([str(ROOT / "tests/perturbation"), os.environ.get("PYTHONPATH", ".")])
 # Taken before any test starts MPI in this process: its variables would confuse a later mpirun.
 ENVIRONMENT = dict(os.environ)
 # A PETSc from conda-forge has its own mpirun, beside the interpreter.

@@ -13,8 +13,9 @@ from .._limits import require_choice
 from ..certificate import Sampling, Tolerance
 from ..engine import Comm
 from ..formats import read_samples
-from ..methods import METHODS, RTOL, Options, PointPair, choose_following, choose_goal
+from ..methods import METHODS, Options, PointPair
 from ..system import Ports, QBSystem, as_point
+from .flags import RTOL, checked_goal, require_consistent, transient_goal
 from .inputs import all_signals
 from .load import operators_of
 from .reduction_job import Destination, run_job
@@ -98,13 +99,14 @@ def reduce(
         input_range, t_end = _with_defaults(ports, input_range, t_end, probe is not None)
     count = model.m - model.constant_input - len(middles)
     binding = input_range is None or rtol is not None or atol is not None
-    following = choose_following(
+    transient = transient_goal(
         tolerance.rtol, signals, count, t_end, input_range, input_bandwidth, transient_tol, ports.offsets
     )
-    goal = choose_goal(tolerance, binding, order, max_order, max_iterations, following)
+    goal = checked_goal(tolerance, binding, order, max_order, max_iterations, transient)
     first, pairs = None if start is None else _pair(start), (*_pairs(point), *_pairs(points))
     sampling = replace(_sampling(band, samples, shift, sample_file, model.comm), cover=cover)
     options = Options(goal, method, projection, first, pairs, certify and not no_certify, sampling)
+    require_consistent(options)
     if resume and out is None:
         raise InputError("resume=True needs out=, the folder that holds the checkpoint")
     destination = None if out is None else Destination.of(out, resume)

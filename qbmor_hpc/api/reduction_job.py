@@ -16,8 +16,8 @@ import numpy as np
 
 from .._errors import QbmorError, SolverError
 from ..certificate import (
-    NoJournal,
     Progress,
+    RecordStore,
     Run,
     Samples,
     Sampling,
@@ -65,10 +65,10 @@ def run_job(
                 defaults = functools.cache(lambda: choose_samples(fom, engine, sampling, dissipation))
                 samples, pencil, checkpoint = _set_up(fom, engine, sampling, defaults, out)
             if checkpoint is not None:
-                folder.enter_context(_settling(checkpoint, comm))
+                folder.enter_context(_closing(checkpoint, comm))
             notify(Progress("samples", samples.description))
-            journal = checkpoint or NoJournal()
-            run = Run(fom, engine, pencil, samples.points, options.goal.tolerance, journal, notify, dissipation)
+            store = checkpoint or RecordStore()
+            run = Run(fom, engine, pencil, samples.points, options.goal.tolerance, store, notify, dissipation)
             outcome = run_method(run, options)
             if comm.any(not all(np.isfinite(matrix).all() for matrix in (outcome.model.E, outcome.model.A))):
                 raise SolverError("the projection overflowed; rescale the model's matrices")
@@ -77,7 +77,7 @@ def run_job(
             report = _report(fom, engine, samples, options, outcome, resumed, began)
         matrices = {field.name: getattr(outcome.model, field.name) for field in fields(DenseModel)}
         rom = ReducedModel(
-            **matrices, report=report, V=V, W=W, _comm=comm, _companion=outcome.trained.companion, _ports=fom.ports
+            **matrices, report=report, V=V, W=W, _comm=comm, _companion=outcome.companion, _ports=fom.ports
         )
         if out is not None:
             write_result(out.folder, fom, rom, report, rom._companion, None if V is None else (V, W))
@@ -110,7 +110,7 @@ def _set_up(
 
 
 @contextmanager
-def _settling(checkpoint: Checkpoint, comm: Comm) -> Iterator[None]:
+def _closing(checkpoint: Checkpoint, comm: Comm) -> Iterator[None]:
     """A run that was signalled or interrupted has neither finished nor failed, so its work stays for --resume."""
     try:
         yield
@@ -140,7 +140,7 @@ def _report(
     abscissa, stable = comm.on_root(lambda: stability(outcome.model))
     warnings = [*fom.warnings, *outcome.warnings, *(certificate.warnings if certificate else ())]
     warnings += certificate.shortfalls if certificate and options.goal.binding else ()
-    if fom.equations is not None and not fom.is_linear and options.goal.following is None:
+    if fom.equations is not None and not fom.is_linear and options.goal.transient is None:
         warnings.append(_SMALL_SIGNALS)
     if not stable:
         warnings.append(f"the reduced model is not stable: it has a pole with real part {abscissa:.3g}")
@@ -187,7 +187,7 @@ def _report(
         band=band,
         between=certificate.between if certificate else None,
         per_channel=options.goal.tolerance.per_channel,
-        transient=outcome.trained.summary,
+        transient=outcome.transient,
         solver="direct" if counts["factorizations"] else engine.solver,
         reference=certificate.reference if certificate else None,
     )

@@ -38,9 +38,11 @@ class Certificate:
     reference: str | None = None  # How it was made, in words.
     between: PerFunction | None = None
     failure: str = ""  # Why a bound is missing, if not for a singular reduced pencil.
+    missed_grid: tuple[complex, ...] = ()  # Points at which the reference's tables would show a larger error,
+    missed_samples: tuple[complex, ...] = ()  # in H1 and in H2.
 
 
-def certify(reference: Reference, model: DenseModel, proof: Proof | None = None) -> Certificate:
+def error_bound(reference: Reference, model: DenseModel, proof: Proof | None = None) -> Certificate:
     """At the points of the reference's tables and, with a `proof`, on its band."""
     run, functions = reference.run, reference.functions
     response, figures, met = Response(run, model), [], []

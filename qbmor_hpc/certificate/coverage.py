@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,12 +11,11 @@ from ..engine import Array
 from ..system import Band
 from .band import (
     TRUNCATION,
-    Anchored,
     Cover,
+    KrylovSource,
     Modal,
     Source,
     Unproved,
-    channel_gain,
     close_gaps,
     failures_as_unproved,
     intervals,
@@ -26,20 +25,17 @@ from .band import (
 from .reference import Reference, refine
 from .run import Record, Run
 from .samples import Sampling, all_sums, spread
-from .solutions import Solutions
 from .tolerance import Tolerance
 
 _LARGEST_DENSE = 1_500  # Unknowns: the eigenvectors then take some seconds.
-_FEW_ANCHORS = 25  # A model that took more for its samples is lightly damped, and needs an anchor a resonance.
+_FEW_POINTS = 25  # Expansion points: a model that took more for its samples is lightly damped, and needs one a peak.
 _FITS = 2_000  # A proof's fits in the Krylov spaces, by the work of an eigenvalue problem of the same size.
-_ANCHORS = {True: 20_000, False: 600}  # By whether the user asked for the band, or would rather have an answer.
-_ANCHORS_IF_SMALL = 40  # Any more cost as much as the eigenvectors.
+_MORE_POINTS = {True: 20_000, False: 600}  # By whether the user asked for the band, or would rather have an answer.
+_MORE_POINTS_IF_SMALL = 40  # Any more cost as much as the eigenvectors.
 _PER_DECADE = 16  # Twice the samples' density: a smooth error then peaks within 2% of the grid's largest.
 _LARGEST_GRID = 3_000  # Each model that is tried is measured on all of it.
 _TOO_COARSE = 0.1  # Of the tolerance: interpolation triples a remainder, and most of the room is then gone.
 _NEGLIGIBLE = 1e-4  # Of the tolerance: such a remainder does not show in the bound's first three digits.
-
-Way = Callable[[Reference, Band], tuple[Cover, Array]]  # To a cover, and the full model's resonances.
 
 
 def with_band(reference: Reference, asked: Sampling, wanted: Tolerance) -> Reference:
@@ -66,11 +62,6 @@ def with_band(reference: Reference, asked: Sampling, wanted: Tolerance) -> Refer
                 raise
 
 
-def refreshed(reference: Reference) -> Reference:
-    """The same tables, in step with spaces that a failed attempt on the band has grown."""
-    return replace(reference, solutions=Solutions.at_samples(reference.run, reference.solutions.spaces))
-
-
 def with_points(reference: Reference, wanted: Tolerance, grid: Array, samples: Array) -> Reference:
     """With more points on the band's grid, and more samples for H2."""
     old, spaces, cover = reference.run, reference.solutions.spaces, reference.cover
@@ -82,7 +73,7 @@ def with_points(reference: Reference, wanted: Tolerance, grid: Array, samples: A
     sums = np.concatenate([samples, all_sums(run.samples)]) if len(samples) else samples
     spaces.include(np.concatenate([grid if spaces.primal.X.width < run.fom.n else grid[:0], samples]), sums)
     new = refine(run, spaces, wanted, reference.accuracy, modal, None if len(samples) else reference.h2)
-    source = modal or Anchored(new.solutions, channel_gain(spaces.fom))
+    source = modal or KrylovSource(new.solutions)
     return replace(new, units=reference.units, cover=replace(cover, source=source))
 
 
@@ -92,31 +83,34 @@ def _covering(
     """By the cheaper of the two ways and, unless that meets a pole, by the other."""
     run, spaces, n = reference.run, reference.solutions.spaces, reference.run.fom.n
 
-    def by(way: Way, share: float) -> Reference:
+    def tail() -> Sequence[float] | None:
+        return run.remembered("tail", lambda: Record(sparse_tail(run.engine, spaces.fom) or ())).numbers or None
+
+    def by(more_points: int | None, share: float) -> Reference:
+        """By the Krylov spaces with at most so many more expansion points, or else by eigenvectors."""
         with failures_as_unproved(band.low):
-            cover, peaks = way(reference, band)
-            grid = run.engine.agreed(functools.partial(_grid, run, cover, peaks))
-            if isinstance(cover.source, Modal):
-                _require_accuracy(reference, grid, cover.source, share)
+            if more_points is None:
+                (top, beyond), poles = _top(reference, band, modal().tail), modal().poles()
+                source: Source = modal()
+            else:
+                (top, beyond), poles = _top(reference, band, tail), np.zeros(0, dtype=complex)
+                close_gaps(spaces, band.shift, band.low, top, more_points)
+                source = KrylovSource(reference.solutions)
+            cover = Cover(band, source, top, run.fom.D, beyond)
+            grid = run.engine.agreed(lambda: _grid(run, cover, poles))
+            if more_points is None:
+                _require_accuracy(reference, grid, source, share)
             extended = with_points(replace(reference, cover=cover), wanted, grid, grid[:0])
         if extended.cover and extended.h1.remainder > share * run.tolerance.at(extended.h1.sizes).max():
             _require_accuracy(reference, grid, extended.cover.source, share)
         return extended
 
-    anchors, eigenvectors = (
-        functools.partial(_by_anchors, budget=_ANCHORS[insists]),
-        functools.partial(_by_eigenvectors, modal=modal),
-    )
-    ways: list[tuple[Way, float]] = [(anchors, _TOO_COARSE)]
+    ways: list[tuple[int | None, float]] = [(_MORE_POINTS[insists], _TOO_COARSE)]
     if n <= _LARGEST_DENSE:
-        ways = [
-            (functools.partial(_by_anchors, budget=_ANCHORS_IF_SMALL), _TOO_COARSE),
-            (eigenvectors, _TOO_COARSE),
-            *ways * insists,
-        ]
+        ways = [(_MORE_POINTS_IF_SMALL, _TOO_COARSE), (None, _TOO_COARSE), *ways * insists]
         fits = spaces.primal.X.width**2 * run.fom.m + spaces.dual.X.width**2 * run.fom.p
-        if len(spaces.betas) > _FEW_ANCHORS or n**3 < _FITS * fits:
-            ways.insert(0, (eigenvectors, _TOO_COARSE / 10))
+        if len(spaces.betas) > _FEW_POINTS or n**3 < _FITS * fits:
+            ways.insert(0, (None, _TOO_COARSE / 10))
     for way in ways[:-1]:
         try:
             return by(*way)
@@ -126,18 +120,6 @@ def _covering(
     return by(*ways[-1])
 
 
-def _by_anchors(reference: Reference, band: Band, budget: int) -> tuple[Cover, Array]:
-    run, spaces = reference.run, reference.solutions.spaces
-
-    def tail() -> tuple[float, float] | None:
-        found = run.remembered("tail", lambda: Record(sparse_tail(run.engine, spaces.fom) or ())).numbers
-        return (found[0], found[1]) if len(found) else None
-
-    top, beyond = _top(reference, band, tail)
-    close_gaps(spaces, band.shift, band.low, top, budget)
-    return Cover(band, Anchored(reference.solutions, channel_gain(spaces.fom)), top, run.fom.D, beyond), np.zeros(0)
-
-
 def _modal(reference: Reference) -> Modal:
     run, fom = reference.run, reference.solutions.spaces.fom
     E, A, B, Ct = map(fom.layout.gather, (fom.E.rows().toarray(), fom.A.rows().toarray(), fom.B, fom.Ct))
@@ -145,15 +127,7 @@ def _modal(reference: Reference) -> Modal:
     return run.engine.agreed(lambda: Modal("the model", E, A, B, Ct.T, fom.D, run.centre, accuracy))
 
 
-def _by_eigenvectors(reference: Reference, band: Band, modal: Callable[[], Modal]) -> tuple[Cover, Array]:
-    source = modal()
-    (top, beyond), poles = _top(reference, band, source.tail), source.poles()
-    return Cover(band, source, top, reference.run.fom.D, beyond), poles.imag[
-        np.abs(poles.real - band.shift) < poles.imag
-    ]
-
-
-def _top(reference: Reference, band: Band, tail: Callable[[], tuple[float, float] | None]) -> tuple[float, float]:
+def _top(reference: Reference, band: Band, tail: Callable[[], Sequence[float] | None]) -> tuple[float, float]:
     """Where the intervals end, and how far H1 is from D past that."""
     if band.high is not None:
         return band.high, 0.0
@@ -170,7 +144,7 @@ def least_tolerance(reference: Reference) -> float:
     return float(np.maximum(reference.run.tolerance.at(h1.sizes), h1.remainders).min().clip(1e-300))
 
 
-def _grid(run: Run, cover: Cover, peaks: Array) -> Array:
+def _grid(run: Run, cover: Cover, poles: Array) -> Array:
     """Two points in each interval of the full model, its resonances, and enough for a smooth error."""
     band, sizes = cover.band, np.abs(run.samples[run.samples != 0]) if run.samples.any() else np.ones(1)
     centres, halves, _ = intervals([cover.source], band.shift, band.low, cover.top)
@@ -180,6 +154,7 @@ def _grid(run: Run, cover: Cover, peaks: Array) -> Array:
     )
     smooth = np.geomspace(start, end, math.ceil(_PER_DECADE * abs(math.log10(end / start))) + 1)
     inner = spread(np.concatenate([centres - halves / 2, centres + halves / 2]), _LARGEST_GRID)
+    peaks = poles.imag[np.abs(poles.real - band.shift) < poles.imag]
     frequencies = np.unique(np.concatenate([[band.low, cover.top], smooth, inner, peaks]).clip(band.low, cover.top))
     return band.shift + 1j * frequencies
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,12 +11,13 @@ from ..engine import Array
 from ..system import DenseModel, PerFunction
 from .band import TRUNCATION, Proof, Unproved, prove
 from .between import Found, h1_between, h2_between
-from .bound import Certificate, certify
-from .coverage import least_tolerance, refreshed, with_band, with_points
+from .bound import Certificate, error_bound
+from .coverage import least_tolerance, with_band, with_points
 from .reference import Reference
 from .response import Response
 from .run import Progress, Run
 from .samples import Sampling
+from .solutions import Solutions
 from .tolerance import Tolerance
 
 _CLEARLY_ABOVE = 1.2  # Times the largest error on the grid: such a peak lies between its points.
@@ -41,11 +41,17 @@ class Coverage:
         try:
             covering = with_band(reference, asked, wanted) if asked.wants_band(by_default) else reference
         except Unproved as failure:
-            return cls(refreshed(reference), reference, asked, wanted, failure)
+            grown = Solutions.at_samples(reference.run, reference.solutions.spaces)  # By the attempt.
+            return cls(replace(reference, solutions=grown), reference, asked, wanted, failure)
         return cls(covering, reference, asked, wanted)
 
-    def deliver(self, model: DenseModel) -> tuple[Certificate, Callable[[], Coverage] | None]:
-        """The model's whole certificate and, if the tables missed an error, a way to a reference that sees it."""
+    def gaining(self, certificate: Certificate) -> Coverage:
+        """With the points that the certificate found missing."""
+        grid, samples = np.array(certificate.missed_grid, complex), np.array(certificate.missed_samples, complex)
+        return replace(self, reference=with_points(self.reference, self.wanted, grid, samples))
+
+    def deliver(self, model: DenseModel) -> Certificate:
+        """The model's whole certificate."""
         reference, run, cover = self.reference, self.reference.run, self.reference.cover
         proof, failure, frequencies = None, self.failure, np.zeros(0)
         if cover is not None:
@@ -58,7 +64,7 @@ class Coverage:
         h1 = Found() if proof else h1_between(reference, model, self.asked.shift or 0.0)
         run.pencil.free_factors()  # The search's tables take their room.
         h2 = Found() if reference.h2 is None else h2_between(reference, model, reference.h2)
-        certificate = certify(reference, model, proof)
+        certificate = error_bound(reference, model, proof)
         if proof and math.inf in certificate.bound.values():
             failure, proof = _singular(run, model), None
         samples = h2.missed if (certificate.bound.h2 or 0.0) <= (certificate.tolerance.h2 or 0.0) else h2.missed[:0]
@@ -69,20 +75,19 @@ class Coverage:
             between=PerFunction(h1.error, h2.error),
             is_met=certificate.is_met and not (cover and len(samples)),
         )
-        certificate = self._with_caveats(certificate, failure, {"h1": h1, "h2": h2})
-        if cover is None or not (len(frequencies) or len(samples)):
-            return certificate, None
-        grid = cover.band.shift + 1j * frequencies.clip(cover.band.low, cover.top)
-        return certificate, lambda: replace(self, reference=with_points(reference, self.wanted, grid, samples))
+        if cover is not None:
+            grid = cover.band.shift + 1j * frequencies.clip(cover.band.low, cover.top)
+            certificate = replace(certificate, missed_grid=tuple(grid), missed_samples=tuple(samples))
+        return self._with_caveats(certificate, failure, {"h1": h1, "h2": h2})
 
     def _missed(self, proof: Proof, on_grid: float, tolerance: float) -> Array:
-        """The frequencies at which the error, or the doubt about it, is larger than the grid shows."""
+        """The frequencies at which the error, or its uncertainty, is larger than the grid shows."""
         bounds, known = (
-            proof.peaks + proof.doubts,
+            proof.peaks + proof.uncertainties,
             proof.lebesgue * self.reference.h1.remainder + TRUNCATION * tolerance,
         )
         limit = 0.98 * tolerance if on_grid <= tolerance else _CLEARLY_ABOVE * on_grid
-        is_new = (proof.peaks > 1.001 * on_grid) | (proof.doubts > _CLEARLY_UNSURE * known)
+        is_new = (proof.peaks > 1.001 * on_grid) | (proof.uncertainties > _CLEARLY_UNSURE * known)
         missed = np.flatnonzero(is_new & (bounds > limit))
         return proof.points.imag[missed[np.argsort(-bounds[missed], kind="stable")[:_ADDED]]]
 

@@ -18,10 +18,10 @@ from .._errors import InputError, SolverError
 from ..engine import Array, Engine, Pencil, RowMatrix
 from ..system import Operators
 from .beta import SAFETY, SVD_TOLERANCE
-from .floor import Floor
+from .coercivity import CoercivityBound
 
 _EPSILON = float(np.finfo(float).eps)
-_SMALL = 1_000  # Unknowns: anchors then cost next to nothing, and give a closer bound.
+_SMALL = 1_000  # Unknowns: expansion points then cost next to nothing, and give a closer bound.
 _ASSEMBLY_ROUNDING = 1e3 * _EPSILON  # Of the largest rate: a hundred elements' terms, each good to a few bits.
 _ROUGH = 1e-5  # For v. Its residual is then far below each entry of the load.
 _HEAVY_DAMPING = 10.0  # No pole in such a sector has a damping ratio below 0.1.
@@ -29,20 +29,20 @@ _HEAVY_DAMPING = 10.0  # No pole in such a sector has a damping ratio below 0.1.
 
 @dataclass(frozen=True, eq=False)
 class Dissipation:
-    """For every complex x that is 0 on the `loose` unknowns, and with M = diag(`mass`):
+    """For every complex x that is 0 on the `decoupled` unknowns, and with M = diag(`mass`):
 
-        x*Sx ≥ x* diag(`weights`) x ≥ `rate` x*Mx,      |x*Kx| ≤ min(`sector` x*Sx, `swirl` x*Mx),
+        x*Sx ≥ x* diag(`weights`) x ≥ `rate` x*Mx,      |x*Kx| ≤ min(`sector` x*Sx, `skew_rate` x*Mx),
         |x*Ex| ≤ x*Mx,      Re x*Ex ≥ `mass_share` x*Mx,      |Im x*Ex| ≤ `mass_skew` x*Mx.
 
-    Equations may have changed their sign. A loose unknown is fixed by an equation 0 = a x_i alone, as in a lift.
+    Equations may have changed their sign. A decoupled unknown is fixed by an equation 0 = a x_i alone, as in a lift.
     """
 
-    loose: Array
+    decoupled: Array
     weights: Array
     mass: Array
     rate: float
     sector: float
-    swirl: float
+    skew_rate: float
     mass_share: float
     mass_skew: float
 
@@ -50,19 +50,19 @@ class Dissipation:
     def rules_out_resonances(self) -> bool:
         return self.sector < _HEAVY_DAMPING and self.mass_share >= 0
 
-    def floor(self, pencil: Pencil) -> Floor:
+    def coercivity(self, pencil: Pencil) -> CoercivityBound:
         """In the pencil's scaling."""
-        layout, loose = pencil.layout, self.loose
+        layout, decoupled = pencil.layout, self.decoupled
 
         def bound(weights: Array) -> float:
             with np.errstate(divide="ignore"):
                 inverses = 1 / (np.column_stack([pencil.rows, pencil.columns]) * np.sqrt(weights)[:, None])
-            return float(1 / layout.max(inverses[~loose]).prod())
+            return float(1 / layout.max(inverses[~decoupled]).prod())
 
-        inverses = loose / np.abs(pencil.A.diagonal_entries())
-        coupling = pencil.A.scaled(1.0 * ~loose, inverses).norm() if layout.any(loose) else 0.0
+        inverses = decoupled / np.abs(pencil.A.diagonal_entries())
+        coupling = pencil.A.scaled(1.0 * ~decoupled, inverses).norm() if layout.any(decoupled) else 0.0
         scaled = bound(self.weights), bound(self.mass), coupling, float(layout.max(inverses))
-        return Floor(*scaled, self.rate, self.sector, self.swirl, self.mass_share, self.mass_skew)
+        return CoercivityBound(*scaled, self.rate, self.sector, self.skew_rate, self.mass_share, self.mass_skew)
 
 
 def may_dissipate(engine: Engine, fom: Operators) -> bool:
@@ -70,7 +70,7 @@ def may_dissipate(engine: Engine, fom: Operators) -> bool:
     return fom.n > _SMALL or engine.solver == "iterative"
 
 
-def loose_unknowns(fom: Operators) -> Array:
+def decoupled_unknowns(fom: Operators) -> Array:
     return (np.diff(fom.A.rows().indptr) == 1) & (fom.E.row_sums() == 0) & (fom.E.column_sums() == 0)
 
 
@@ -82,18 +82,18 @@ def find_dissipation(engine: Engine, fom: Operators) -> Dissipation | None:
     diagonal = A.diagonal_entries()
     if layout.any((diagonal == 0) | (diagonal * E.diagonal_entries() > 0)):
         return None
-    loose = loose_unknowns(fom)
-    if layout.any(loose | (diagonal > 0)):
-        E, A = (matrix.scaled(-np.sign(diagonal) * ~loose, 1.0 * ~loose) for matrix in (E, A))
+    decoupled = decoupled_unknowns(fom)
+    if layout.any(decoupled | (diagonal > 0)):
+        E, A = (matrix.scaled(-np.sign(diagonal) * ~decoupled, 1.0 * ~decoupled) for matrix in (E, A))
     mass, mass_share, mass_skew = _of_mass(E)
     if not layout.any(mass > 0):
         return None
     mirror = A.transposed()
-    S, K = -0.5 * (A + mirror) + RowMatrix.diagonal(layout, 1.0 * loose), abs(0.5 * (A + -1.0 * mirror))
+    S, K = -0.5 * (A + mirror) + RowMatrix.diagonal(layout, 1.0 * decoupled), abs(0.5 * (A + -1.0 * mirror))
     del mirror
-    swirl = _largest_ratio(fom, K.row_sums(), mass)
+    skew_rate = _largest_ratio(fom, K.row_sums(), mass)
     try:
-        found = _by_comparison(engine, fom, S, K, mass, loose)
+        found = _by_comparison(engine, fom, S, K, mass, decoupled)
         if fom.assembly is not None and fom.assembly.A is A:
             found = found or _by_assembly(engine, fom, S, mass, fom.assembly.growth)
             mass_share = max(mass_share, fom.assembly.mass_share)
@@ -103,7 +103,7 @@ def find_dissipation(engine: Engine, fom: Operators) -> Dissipation | None:
         return None
     weights, sector = found
     rate = 1 / _largest_ratio(fom, mass, weights)
-    return Dissipation(loose, weights, mass, rate, min(sector, swirl / rate), swirl, mass_share, mass_skew)
+    return Dissipation(decoupled, weights, mass, rate, min(sector, skew_rate / rate), skew_rate, mass_share, mass_skew)
 
 
 def _of_mass(E: RowMatrix) -> tuple[Array, float, float]:
@@ -115,19 +115,19 @@ def _of_mass(E: RowMatrix) -> tuple[Array, float, float]:
 
 
 def _by_comparison(
-    engine: Engine, fom: Operators, S: RowMatrix, K: RowMatrix, mass: Array, loose: Array
+    engine: Engine, fom: Operators, S: RowMatrix, K: RowMatrix, mass: Array, decoupled: Array
 ) -> tuple[Array, float] | None:
     """The weights and the sector, where S has no large positive entry off its diagonal. `K` holds moduli."""
     layout, diagonal = fom.layout, S.diagonal_entries()
     links = S + RowMatrix.diagonal(layout, -diagonal)
     comparison = RowMatrix.diagonal(layout, diagonal) + -1.0 * abs(links)
-    if layout.inner(kept := 1.0 * ~loose, comparison @ kept) <= 0:
+    if layout.inner(kept := 1.0 * ~decoupled, comparison @ kept) <= 0:
         return None  # The constant vector shows that it is not definite, and saves the solve.
     # Weights like the mass bound the poles, and weights like the diagonal bound β of the equilibrated pencil.
     load = np.sum([part * kept / layout.inner(kept, part) for part in (mass, diagonal)], axis=0)
     with closing(engine.pencil(comparison, 0.0 * fom.E, 1.0, _evening(diagonal), is_laplacian=True)) as pencil:
         ((v, _),) = pencil.solve_each([(1.0, load[:, None], None)], _ROUGH)
-    v = np.where(loose, 1.0, v[:, 0].real)
+    v = np.where(decoupled, 1.0, v[:, 0].real)
     if layout.any(~(v > 0)):
         return None
     terms = layout.max(np.diff(S.rows().indptr)) + 4  # Of a row's sum, each of which may add a rounding error.

@@ -11,9 +11,8 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import scipy.linalg as la
 
-from ..engine import Array, Slices, real_product
+from ..engine import Array, Slices, real_product, svd
 from ..system import is_linear
 from .expansion import Expansion
 from .norm_tables import Tables, matching_inputs, tabulate
@@ -24,7 +23,7 @@ from .spaces import Fit
 from .tabulated import Tabulated
 
 _STILL_HELD = 3.0  # Times the accuracy: between the samples, the spaces themselves err by as much.
-_NEAR_WORST = 0.01  # Sums whose remainder is this share of the largest are worth an anchor's attention.
+_NEAR_WORST = 0.01  # Sums whose remainder is this share of the largest steer the expansion points.
 
 
 class H2(Tabulated):
@@ -97,7 +96,7 @@ def _components(fit: Fit, accuracy: float) -> tuple[Array, Array]:
     relative = (fit.z / fit.lengths.max(axis=0).clip(1e-300)).reshape(len(fit.z), fit.lengths.size)
     if not len(relative):
         return np.zeros((0, 0)), np.zeros(0)
-    U, weights, _ = la.svd(np.hstack([relative.real, relative.imag]), full_matrices=False, lapack_driver="gesvd")
+    U, weights, _ = svd(np.hstack([relative.real, relative.imag]))
     kept = weights > 0.3 * accuracy
     return U[:, kept], weights[kept] / weights[0]
 

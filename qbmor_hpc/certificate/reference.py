@@ -20,10 +20,10 @@ from .units import Units, natural_units
 
 _SHARE = 0.005  # Of the tolerance, for the remainder.
 _WORTH_A_SECOND_TRY = 0.1  # A larger share of the tolerance begins to raise the order.
-_WITHIN_REACH, _FEW_ANCHORS = 5.0, 40  # A closer bound on β gains a factor of a few, for four times the anchors.
+_WITHIN_REACH, _FEW_POINTS = 5.0, 40  # A closer bound on β gains a factor of a few, for four times the points.
 _SMALL = 5_000  # Up to this many unknowns, a look at the natural units costs no time.
 _EVEN = 16.0  # Equilibration by factors no further apart finds nothing wrong with the units.
-_MISMATCH = 1e3  # Three digits lost, and as many times the anchors for β.
+_MISMATCH = 1e3  # Three digits lost, and as many times the points for β.
 _FIRST_GUESS = 1e-3  # The spaces' relative accuracy over the relative tolerance, for one channel.
 _STEPS_TO_SPARE = 4.0  # Real shifts stop just at their goal, and a step or two more costs less than a second table.
 _ATTEMPTS = 8  # Each asks for a digit or more, and the first for at least four.
@@ -74,16 +74,17 @@ def build_reference(run: Run, wanted: Tolerance, binding: bool = True) -> Refere
     """Grow the spaces until the remainders are a small share of `wanted`, or stop falling.
 
     Equilibration evens out the pencil, but not always its solutions. Where that costs too much, natural units serve.
-    They also give a function that is zero a size, which is worth anchors only if the tolerance is `binding`.
+    They also give a function that is zero a size, which is worth the work only if the tolerance is `binding`.
     """
     require_room_for_tables(run.fom, len(run.samples))
     units, references = None, []
     spaces = Spaces(run)
-    if spaces.betas.floor is None and (run.fom.n <= _SMALL or max(run.pencil.unevenness()) > _EVEN):
+    if spaces.betas.coercivity is None and (run.fom.n <= _SMALL or max(run.pencil.unevenness()) > _EVEN):
         units = units_of(run)
     if units is None or units.mismatch <= _MISMATCH:
         references.append(first := refine(run, spaces, wanted))
-        if spaces.betas.floor and not binding and _share_of_tolerance(first, of_zeros=False) <= _WORTH_A_SECOND_TRY:
+        is_enough = not binding and _share_of_tolerance(first, of_zeros=False) <= _WORTH_A_SECOND_TRY
+        if spaces.betas.coercivity and is_enough:
             return first
     if not references or _share_of_tolerance(references[0]) > _WORTH_A_SECOND_TRY:
         units = units or units_of(run)
@@ -94,7 +95,7 @@ def build_reference(run: Run, wanted: Tolerance, binding: bool = True) -> Refere
     best = min(references, key=_share_of_tolerance)
     if (
         _WORTH_A_SECOND_TRY < _share_of_tolerance(best) < _WITHIN_REACH
-        and len(best.solutions.spaces.betas) < _FEW_ANCHORS
+        and len(best.solutions.spaces.betas) < _FEW_POINTS
     ):
         # What is left is rounding over β, and only a closer bound on β lowers that.
         best.solutions.spaces.sharpen_beta()
@@ -104,7 +105,7 @@ def build_reference(run: Run, wanted: Tolerance, binding: bool = True) -> Refere
 
 
 def units_of(run: Run) -> Units:
-    """The journal keeps them, because the vectors in its other records are scaled by them."""
+    """The checkpoint keeps them, because the vectors in its other records are scaled by them."""
 
     def find() -> Record:
         units = natural_units(run.engine, run.fom, run.pencil, run.samples)
@@ -138,7 +139,7 @@ def refine(
 ) -> Reference:
     """Grow the spaces, to `accuracy` at least. `source` and `h2` are as in `reference_from`."""
     previous, channels = np.inf, 1 if run.fom.is_linear else run.fom.m * run.fom.p
-    guess = _FIRST_GUESS if spaces.betas.floor is None else _FIRST_GUESS / _STEPS_TO_SPARE
+    guess = _FIRST_GUESS if spaces.betas.coercivity is None else _FIRST_GUESS / _STEPS_TO_SPARE
     accuracy = float(np.clip(guess * (wanted.rtol or 1e-4) / channels, 1e-15, accuracy))
     for _ in range(_ATTEMPTS):
         spaces.grow(accuracy)

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +11,6 @@ from ..engine import Array, Engine, Pencil
 from ..system import Operators
 from .dissipation import Dissipation
 from .tolerance import Tolerance
-
-_ON_A_GRID = 0.96  # Of the tolerance: the error between a grid's points is a little larger than at them.
 
 
 @dataclass(frozen=True)
@@ -23,15 +21,9 @@ class Record:
     blocks: Sequence[Array] = ()
 
 
-class Journal(Protocol):
-    """Keeps full-size work for a later run on the same model and samples. Collective."""
+class RecordStore:
+    """Where full-size work is kept for a later run on the same model and samples. This one keeps none. Collective."""
 
-    def recall(self, key: str) -> Record | None: ...
-
-    def keep(self, key: str, record: Record) -> None: ...
-
-
-class NoJournal:
     def recall(self, key: str) -> Record | None:
         return None
 
@@ -51,7 +43,7 @@ class Progress:
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """`notify` is collective, and is called only where the journal is up to date, so that it may end the run.
+    """`notify` is collective, and is called only where the checkpoint is up to date, so that it may end the run.
 
     `is_natural` says that the pencil is scaled to the model's natural units, and not by equilibration.
     `dissipation` finds that of the model, once and only if it is asked for.
@@ -63,7 +55,7 @@ class Run:
     pencil: Pencil
     samples: Array
     tolerance: Tolerance
-    journal: Journal
+    checkpoint: RecordStore
     notify: Callable[[Progress], None]
     dissipation: Callable[[], Dissipation | None] = lambda: None
     is_natural: bool = False
@@ -76,7 +68,7 @@ class Run:
 
     @property
     def scope(self) -> str:
-        """Sets apart the journal's records of the two scalings."""
+        """Sets apart the checkpoint's records of the two scalings."""
         return "natural " if self.is_natural else ""
 
     @property
@@ -84,15 +76,10 @@ class Run:
         """A real point amid the samples."""
         return self.pencil.frequency or 1.0
 
-    def allowed(self, scale: Array, remainder: Array) -> Array:
-        """The errors that leave room for the remainders; where there is none, the least that can be proved."""
-        room = (_ON_A_GRID if len(self.grid) else 0.999) * self.tolerance.at(scale) - remainder
-        return np.where(room > 0.1 * remainder, room, remainder).clip(1e-300)
-
     def remembered(self, key: Any, compute: Callable[[], Record]) -> Record:
-        """The journal's record for `key`, computed and kept if there is none."""
-        record = self.journal.recall(f"{self.scope}{key!r}")
+        """The checkpoint's record for `key`, computed and kept if there is none."""
+        record = self.checkpoint.recall(f"{self.scope}{key!r}")
         if record is None:
             record = compute()
-            self.journal.keep(f"{self.scope}{key!r}", record)
+            self.checkpoint.keep(f"{self.scope}{key!r}", record)
         return record

@@ -14,7 +14,7 @@ from .meaning import Names, read_model
 from .start import make_start_consistent
 from .text import TextError, parse_statements, place
 
-_DOUBT = "* is taken for an inner product, which then scales a vector; write .* if it is one entry by entry, or .'*"
+_SUSPECT = "* is taken for an inner product, which then scales a vector; write .* if it is one entry by entry, or .'*"
 
 
 class Equations:
@@ -48,11 +48,11 @@ class Equations:
         self, values: Mapping[str, Scattered], offered: Collection[str], comm: Comm, choice: EngineChoice
     ) -> Operators:
         with self._placing():
-            model, doubts = read_model(self._names, values, offered, comm)
+            model, suspect_products = read_model(self._names, values, offered, comm)
             make_start_consistent(model, choice)
             with np.errstate(all="ignore"):
                 operators = assemble(model, Lift(model))
-        found = dict.fromkeys(doubts, _DOUBT)
+        found = dict.fromkeys(suspect_products, _SUSPECT)
         found |= {name.at: f"the equations do not use {name.name}; check the name" for name in self._names.unread}
         return replace(operators, warnings=tuple(f"{self._place(at)}: {warning}" for at, warning in found.items()))
 

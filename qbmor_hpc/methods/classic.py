@@ -15,7 +15,7 @@ from ..engine import Array, Job, ShiftedSolver
 from ..system import Iteration, PerFunction, transfer
 from .auxiliary import Auxiliary
 from .bases import Partners
-from .options import Options
+from .goal import Options
 from .outcome import Outcome
 
 _SVD_TOLERANCE = 1e-6  # The paper's Δ has no safety factor, so β must be all but exact.
@@ -125,7 +125,7 @@ def classic(run: Run, options: Options) -> Outcome:
                 history.append(Iteration(added, bases.order, delta1, delta2))
                 state = f"iteration {len(history)}, order {bases.order}"
                 run.notify(Progress("classic", state, delta1 + delta2, tolerance))
-                if goal.is_reached(converged := delta1 + delta2 <= tolerance):
+                if (converged := delta1 + delta2 <= tolerance) and goal.prefers_small:
                     reason = f"Δ1 + Δ2 = {delta1 + delta2:.2e} is within the tolerance {tolerance:.2e}"
                 elif len(history) == goal.max_iterations:
                     reason = f"stopped at the limit of {len(history)} iterations"

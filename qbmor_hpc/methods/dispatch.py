@@ -1,6 +1,5 @@
 """The methods by name, and the certificate for those that do not make their own."""
 
-import functools
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -8,14 +7,13 @@ from .._errors import PoleError, SolverError
 from ..certificate import Coverage, Run, Tolerance, build_reference
 from .certified import certified
 from .classic import classic, classic_tolerance
+from .goal import Options
 from .irka import irka
-from .options import Options
 from .outcome import Outcome
 from .points import points
-from .training import Training
 
 METHODS: dict[str, Callable[[Run, Options], Outcome]] = {
-    "certified": functools.partial(certified, training=Training),
+    "certified": certified,
     "classic": classic,
     "irka": irka,
     "points": points,
@@ -39,7 +37,7 @@ def run_method(run: Run, options: Options) -> Outcome:
         outcome = replace(outcome, warnings=(*outcome.warnings, failure))
         return _failed(outcome, failure) if options.sampling.cover == "band" else outcome
     with run.engine.phase("certificate"):
-        certificate = coverage.deliver(outcome.model)[0]
+        certificate = coverage.deliver(outcome.model)
     if options.method == "classic":
         tolerance = classic_tolerance(wanted, certificate.scale.h1 or 0.0)
         both = replace(certificate.tolerance, h1=tolerance, h2=None if run.fom.is_linear else tolerance)

@@ -10,12 +10,12 @@ from ..certificate import Progress, Run, fastest_rate
 from ..engine import Array
 from ..system import Iteration
 from .bases import Partners, equally_wide
-from .options import Options
+from .goal import Options
 from .outcome import Outcome
 
 _DEFAULT_ORDER = 10  # IRKA has no bound to choose an order by.
 _DEFAULT_ITERATIONS = 100  # It need not converge; pyMOR stops there too.
-_SETTLED = 1e-4  # The largest relative move of a point in the last iteration.
+_CONVERGED = 1e-4  # The largest relative move of a point in the last iteration.
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +29,7 @@ class _Shift:
 
 def irka(run: Run, options: Options) -> Outcome:
     fom, goal = run.fom, options.goal
-    order = min(goal.fixed_order(_DEFAULT_ORDER), fom.n)
+    order = min(goal.order_limit(), _DEFAULT_ORDER if goal.prefers_small else fom.n, fom.n)
     count = order if fom.is_linear else order // 2  # Lemma 1 takes two vectors a point.
     if count == 0:
         raise InputError("--method irka gives a nonlinear model two vectors a point; use an order of at least 2")
@@ -41,17 +41,17 @@ def irka(run: Run, options: Options) -> Outcome:
         for iteration in range(1, (goal.max_iterations or _DEFAULT_ITERATIONS) + 1):
             previous, shifts = shifts, _mirrored_poles(run, shifts) or shifts
             move = max(_distance(previous, shifts), _distance(shifts, previous))
-            run.notify(Progress("irka", f"iteration {iteration}", move, _SETTLED))
-            if move <= _SETTLED:
+            run.notify(Progress("irka", f"iteration {iteration}", move, _CONVERGED))
+            if move <= _CONVERGED:
                 break
         bases = (_linear_bases if fom.is_linear else _lemma_1)(run, shifts, options.projection)
     for shift in shifts:
         reached = (history[-1].order if history else 0) + (2 if shift.s.imag else 1) * (1 if fom.is_linear else 2)
         history.append(Iteration((shift.s,), min(reached, bases.order), None, None))
     reason = f"IRKA converged in {iteration} iterations"
-    if move > _SETTLED:
+    if move > _CONVERGED:
         reason = f"IRKA did not converge: its points still moved by {move:.1e} in iteration {iteration}"
-    return bases.outcome(move <= _SETTLED, reason, history)
+    return bases.outcome(move <= _CONVERGED, reason, history)
 
 
 def _tangents(run: Run, shifts: list[_Shift]) -> list[list[Array]]:

@@ -9,16 +9,6 @@ from ..system import CandidateSummary, DenseModel, Iteration, PerFunction, Trans
 
 
 @dataclass(frozen=True, eq=False)
-class Trained:
-    """What training found, besides candidates. For ranges: the `summary`, the `companion`, and any `failure`."""
-
-    warnings: tuple[str, ...] = ()
-    summary: TransientSummary | None = None
-    companion: DenseModel | None = None
-    failure: str = ""
-
-
-@dataclass(frozen=True, eq=False)
 class Outcome:
     """A method's model. `bases` gives this rank's rows of V and W, and is collective."""
 
@@ -33,4 +23,5 @@ class Outcome:
     candidates: tuple[CandidateSummary, ...] = ()
     warnings: tuple[str, ...] = ()
     samples: Array | None = None  # If the method added some.
-    trained: Trained = Trained()
+    transient: TransientSummary | None = None
+    companion: DenseModel | None = None  # A sharper model, which tells this one's error in time.

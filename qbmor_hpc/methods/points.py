@@ -10,7 +10,7 @@ from ..certificate import Progress, Run
 from ..engine import Array
 from ..system import Iteration, Operators, states
 from .bases import Partners
-from .options import Options
+from .goal import Options
 from .outcome import Outcome
 
 

@@ -128,7 +128,7 @@ def _relax(engine: Engine, E: RowMatrix, balance: Balance) -> Array:
         if neglected < 0.1 * before and balance.size(rows * balance.residual(x)) > 0.03 * before:
             s /= 4
     raise SolverError(
-        "found no steady state, by Newton's method with continuation or by letting the model settle; check the signs "
+        "found no steady state, by Newton's method with continuation or by integrating from rest; check the signs "
         "of the constant and the quadratic term, or drop --steady-state to keep the constant as an input"
     )
 

@@ -32,11 +32,12 @@ class DenseDynamics(Dynamics):
     def input_terms(self, x: Array, u: Array) -> Array:
         """∂f/∂u times u."""
         f = self._model.B.dot(u)
-        return f if self._N is None else f + self._N.dot((u[:, None] * x).reshape(-1, *x.shape[1:]))
+        return f if self._N is None else f + self._N.dot((u[:, None] * x).reshape(self._N.shape[1], *x.shape[1:]))
 
     def jacobian(self, x: Array, u: Array) -> Array:
         A, N = self._model.A, self._model.N
-        J = np.tile(A.ravel(), (*x.shape[1:], 1))
+        J = np.empty((*x.shape[1:], A.size))
+        J[...] = A.ravel()
         for block in self._blocks:
             J[..., block.places] += x[block.read].T @ block.slopes.T
         if self._N is not None:

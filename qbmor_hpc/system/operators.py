@@ -38,7 +38,7 @@ class Operators(Reducible):
     `B` and `Ct` (C transposed) are this rank's rows, dense. `N` has an entry an input, `None` where it is zero.
     `notes` says how the model's source was understood, and `warnings` what its user should hear in any case.
     `mesh` is set by mesh models, for writing their modes. A model from equations has `ports`, and the `equations`
-    themselves for as long as it is their lift. `twins` numbers the fields of each q and q' of those.
+    themselves for as long as it is their lift. `velocity_pairs` numbers the fields of each q and q' of those.
     """
 
     E: RowMatrix
@@ -56,7 +56,7 @@ class Operators(Reducible):
     warnings: tuple[str, ...] = ()
     engine: EngineChoice = EngineChoice()
     mesh: Any = None
-    twins: tuple[tuple[int, int], ...] = ()
+    velocity_pairs: tuple[tuple[int, int], ...] = ()
     ports: Ports | None = None
     equations: Any = None
     assembly: Assembly | None = None
@@ -89,6 +89,11 @@ class Operators(Reducible):
     def has_algebraic_part(self) -> bool:
         """Whether E has an empty row or column."""
         return self.layout.any((self.E.row_sums() == 0) | (self.E.column_sums() == 0))
+
+    @property
+    def multipliers(self) -> Array:
+        """The algebraic unknowns that their own equations do not hold, such as a pressure or a source's current."""
+        return (self.E.column_sums() == 0) & (self.A.diagonal_entries() == 0)
 
     @property
     def field_of_rows(self) -> Array:

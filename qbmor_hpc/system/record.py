@@ -64,7 +64,7 @@ class Iteration:
 
 @dataclass(frozen=True)
 class CandidateSummary:
-    """A model that `certified` considered. `probe_error` is measured against the rich model, not certified."""
+    """A model that `certified` considered. `probe_error` is measured against the intermediate model, not certified."""
 
     name: str
     order: int

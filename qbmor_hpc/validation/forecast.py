@@ -23,7 +23,7 @@ _LEAST_WIDTH = 1e-7  # Of a gap: the solves beside an undamped pole must not be 
 class Gap:
     """Between two solved frequencies. The error is forecast to peak there at `frequency`, with this `height`.
 
-    `ends` is the larger error at the two, and `doubt` the height of a resonance that the fits could have missed.
+    `ends` is the larger error at the two, and `hidden_peak` the height of a resonance that the fits could have missed.
     """
 
     index: int
@@ -31,7 +31,7 @@ class Gap:
     height: float
     ends: float
     middle: float
-    doubt: float
+    hidden_peak: float
 
 
 def forecast(frequencies: Array, errors: Array, gaps: Array) -> list[Gap]:
@@ -45,10 +45,10 @@ def forecast(frequencies: Array, errors: Array, gaps: Array) -> list[Gap]:
         even = np.tile(_EVEN, (len(gaps), 1))
         tops, heights = wide.peaks(np.hstack([even, np.where((near_poles > 0) & (near_poles < 1), near_poles, 0.5)]))
         misses = np.nan_to_num(np.abs(wide.at(even) - short.at(even)).max(axis=(1, 2)))
-        doubts = misses * np.maximum(1.0, width / (_LEAST_DAMPING * right))
+        hidden_peaks = misses * np.maximum(1.0, width / (_LEAST_DAMPING * right))
     ends = np.abs(errors[[gaps, gaps + 1], :]).max(axis=(0, 2))
     middles = np.where(left > 0, np.sqrt(left) * np.sqrt(right), right / 10)
-    columns = (gaps, left + width * tops, heights, ends, middles, doubts)
+    columns = (gaps, left + width * tops, heights, ends, middles, hidden_peaks)
     return [Gap(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]
 
 

@@ -10,7 +10,7 @@ from ..system import Operators, Report
 from .record import Instability
 
 _ASIDE = 1e-4  # Off the pole, which the full model may have to the last digit.
-_ITERATIONS, _SETTLED = 20, 1e-4  # Near a pole, each iteration gains a digit; a cluster of poles settles no further.
+_ITERATIONS, _CONVERGED = 20, 1e-4  # Near a pole, each iteration gains a digit; a cluster of poles gains no more.
 _NEAR = 0.1  # Of the pole, and of its real part: the two models then grow and swing alike.
 _NEGLIGIBLE = 1e-4  # Of the slowest rate of interest: the mode grows by less than the default tolerances meanwhile.
 
@@ -52,7 +52,7 @@ def _nearest_pole(fom: Operators, pencil: Pencil, s: complex, singular: complex)
         if not np.isfinite(size := layout.norms(image)[0]) or not size:
             break
         inverse = complex(layout.inner(vector.conj(), image)[0, 0])
-        if layout.norms(image - inverse * vector)[0] <= _SETTLED * size:
+        if layout.norms(image - inverse * vector)[0] <= _CONVERGED * size:
             return s - 1 / inverse
         vector = image
     return None

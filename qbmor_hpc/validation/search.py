@@ -44,16 +44,16 @@ def search(
         return measure(engine, fom, rom, pencil, line.shift + 1j * frequencies, (), (PoleError, SolverError))
 
     budget = plan.points_of_a_search(fom, rom.order)
-    unsettled = first_frequencies(engine, fom, pencil, line, samples, rom_poles, 3 * budget // 4)
-    found = solved(unsettled)
+    changed = first_frequencies(engine, fom, pencil, line, samples, rom_poles, 3 * budget // 4)
+    found = solved(changed)
     for _ in range(_MOST_ROUNDS):
-        wanted = _wanted(engine, found, unsettled, per_channel)
+        wanted = _wanted(engine, found, changed, per_channel)
         left = budget - len(found.points)
         new = unseen(_beside_poles(found, np.array([frequency for frequency, _ in wanted])), found.points.imag)
         if not len(new) or not left:
             return found, not len(new)
         new = new[: min(left, max(_LEAST_BATCH, left // 4))]
-        found, unsettled = joined(found, solved(new), key=np.imag), np.r_[new, [start for _, start in wanted]]
+        found, changed = joined(found, solved(new), key=np.imag), np.r_[new, [start for _, start in wanted]]
     return found, False
 
 
@@ -68,10 +68,10 @@ def _beside_poles(found: Measured, wanted: Array) -> Array:
     return np.r_[sides, wanted[(np.abs(wanted[:, None] - lone) > _BESIDE * lone).all(axis=1)]]
 
 
-def _wanted(engine: Engine, found: Measured, unsettled: Array, per_channel: bool) -> list[tuple[float, float]]:
+def _wanted(engine: Engine, found: Measured, changed: Array, per_channel: bool) -> list[tuple[float, float]]:
     """Frequencies to solve at, the most promising first, each with the start of its gap.
 
-    Only gaps near the `unsettled` frequencies are looked at: the fits of the others are as they were.
+    Only gaps near the `changed` frequencies are looked at: the fits of the others are as they were.
     """
     known = ~np.isnan(found.h1_error)
     frequencies, full = found.points.imag[known], found.full[known]
@@ -79,7 +79,7 @@ def _wanted(engine: Engine, found: Measured, unsettled: Array, per_channel: bool
     if engine.agreed(lambda: len(errors) < WIDE or not np.isfinite(errors).all() or not errors.any()):
         return []
     errors = errors / _levels(np.abs(errors).max(axis=0), np.abs(full).max(axis=0).ravel(), per_channel)
-    near = np.searchsorted(frequencies, unsettled)[:, None] + np.arange(-WIDE, WIDE + 1)
+    near = np.searchsorted(frequencies, changed)[:, None] + np.arange(-WIDE, WIDE + 1)
     indices = np.unique(near.clip(0, len(frequencies) - 2))
     batches = np.array_split(indices, min(len(indices), math.ceil(len(indices) * errors.shape[1] / _ENTRIES)))
     gaps = list(chain(*engine.slices(batches).map(lambda batch: forecast(frequencies, errors, batch)).gathered()))
@@ -88,7 +88,7 @@ def _wanted(engine: Engine, found: Measured, unsettled: Array, per_channel: bool
         return sorted(chosen, key=promise, reverse=True)
 
     high = best([gap for gap in gaps if gap.height > min(_HIGHER, max(_RIVAL, _PEAK * gap.ends))], lambda g: g.height)
-    unsure = best([gap for gap in gaps if gap.doubt > _RIVAL], lambda gap: gap.doubt)
+    unsure = best([gap for gap in gaps if gap.hidden_peak > _RIVAL], lambda gap: gap.hidden_peak)
     peaks = [(gap.frequency, frequencies[gap.index]) for gap in high]
     middles = [(gap.middle, frequencies[gap.index]) for gap in unsure]
     return [place for place in chain(*zip_longest(peaks, middles)) if place is not None]

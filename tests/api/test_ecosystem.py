@@ -29,6 +29,7 @@ def test_python_control_both_ways():
         qb.ReducedModel(**{**MODEL, "E": np.ones((5, 5))}, y0=np.zeros(3)).to_control()
 
 
+@pytest.mark.slow
 def test_pymor_both_ways():
     LTIModel = pytest.importorskip("pymor.models.iosys").LTIModel
     assert ROM.to_pymor().transfer_function.eval_tf(S1) == pytest.approx(H1)

@@ -23,6 +23,7 @@ def differences(function, point, step=1e-6):
     return np.array([function(point + one) - function(point - one) for one in step * np.eye(len(point))]).T / (2 * step)
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(st.integers(0, 10**6), st.integers(1, 4), st.integers(0, 3), st.booleans(), st.booleans())
 def test_any_form_of_a_model_has_its_response_and_its_slopes(seed, states, algebraic, constant, mixed):

@@ -39,9 +39,9 @@ def singular():
     return modes(oscillator(2.0, 0.01), -1.0, -1.0) | {"E": np.diag([1.0, 1, 1, 0])}
 
 
-@pytest.fixture(params=["eigenvectors", "anchors"])
+@pytest.fixture(params=["eigenvectors", "krylov"])
 def source(request, monkeypatch):
-    if request.param == "anchors":
+    if request.param == "krylov":
         monkeypatch.setattr(coverage, "_LARGEST_DENSE", 0)
 
 
@@ -53,12 +53,14 @@ def certified(model, fom=None, **options):
     return report
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [en.rlc_line(15, 0.01), en.masses(20)], ids=["RLC line", "mass chain"])
 def test_lightly_damped_models_meet_the_tolerance_on_the_band_with_no_flag(model):
     report = certified(model)
     assert report.stable and (report.band.low, report.band.shift) == (0, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("band", [(0.1, 100), (0, np.inf)])
 def test_a_large_model_keeps_a_resonance_that_no_sample_sees(band):
     report = certified(hidden(), large(hidden()), band=band, samples=4, cover="band", rtol=1e-3)
@@ -73,6 +75,7 @@ def test_an_undamped_model_is_covered_beside_the_axis_and_says_so(source):
     )
 
 
+@pytest.mark.slow
 def test_the_default_band_starts_above_a_pole_at_0(source):
     band = certified(modes(0.0, -1.0, -10.0)).band
     assert 0 < band.low <= 0.1 and band.shift == 0
@@ -95,6 +98,7 @@ def test_a_missing_bound_is_reported_with_its_frequency_and_reason(tmp_path, mod
     assert cause in report["stop_reason"] and cause in done.stdout and "bound: none" in done.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "band", "cause"),
     [(modes(0.0, -1.0, -10.0), (0, 10), "has a pole"), (singular(), (0, np.inf), "E is singular")],
@@ -107,9 +111,13 @@ def test_a_band_that_was_not_insisted_on_gives_way_to_the_samples(source, model,
     assert any("covers the samples only" in warning and cause in warning for warning in report.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("limit", "reason"),
-    [(("_ANCHORS", {True: 1}), "β needs more than 1 further anchors"), (("_TOO_COARSE", 0.0), "rounding leaves H1")],
+    [
+        (("_MORE_POINTS", {True: 1}), "β needs more than 1 further expansion points"),
+        (("_TOO_COARSE", 0.0), "rounding leaves H1"),
+    ],
 )
 def test_a_run_that_gives_up_on_the_band_half_way_still_delivers(monkeypatch, limit, reason):
     monkeypatch.setattr(coverage, "_LARGEST_DENSE", 0)
@@ -159,6 +167,7 @@ def test_enough_samples_get_no_such_warning():
     assert not any("between the samples" in warning for warning in report.warnings)
 
 
+@pytest.mark.slow
 def test_samples_are_added_until_h2_is_within_the_tolerance_between_them():
     """H1 sees the first unknown alone, and its square drives the others."""
     model = modes(-30.0, *-np.geomspace(0.1, 100, 14)) | {"B": np.eye(15, 1)}
@@ -172,6 +181,7 @@ def test_samples_are_added_until_h2_is_within_the_tolerance_between_them():
     assert after < 1.5  # The search is no bound.
 
 
+@pytest.mark.slow
 def test_resuming_a_band_repeats_no_factorisation(source, tmp_path):
     fom = qb.QBSystem(**modes(oscillator(7.3, 0.01), -0.3, -4.0, -30.0))
     request = {"band": (0, np.inf), "cover": "band", "out": tmp_path}
@@ -181,7 +191,7 @@ def test_resuming_a_band_repeats_no_factorisation(source, tmp_path):
 
 
 def figures():
-    """By eigenvectors, and by anchors."""
+    """By eigenvectors, and by the Krylov spaces."""
     request, reports = {"rtol": 0.02, "samples": 3, "cover": "band"}, []
     for largest, model, high in ((100, en.masses(6), np.inf), (0, modes(oscillator(2.0, 0.3), -0.3, -4.0, -5.0), 10)):
         with pytest.MonkeyPatch.context() as patch:

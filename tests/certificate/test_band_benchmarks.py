@@ -9,6 +9,8 @@ from support import LONG
 
 import qbmor_hpc as qb
 
+pytestmark = pytest.mark.slow
+
 
 def balanced_truncation_order(full, tolerance):
     """The least order at which its error in the worst channel is within the tolerance, on the whole axis."""

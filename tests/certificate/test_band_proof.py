@@ -4,20 +4,20 @@ import numpy as np
 import pytest
 from band_systems import oscillator, resonant_matrices
 from band_truth import Linear, band_error
-from engineering import rlc_line
+from engineering import interconnect, rlc_line
 from numpy.polynomial import Chebyshev
 from scipy.interpolate import BarycentricInterpolator
+from ulps import moved, perturbed
 
 import qbmor_hpc as qb
 from qbmor_hpc.api.load import operators_of
-from qbmor_hpc.certificate import NoJournal, Response, Run, Tolerance, build_reference
+from qbmor_hpc.certificate import RecordStore, Response, Run, Tolerance, build_reference
 from qbmor_hpc.certificate.band import (
     TRUNCATION,
-    Anchored,
     Cover,
+    KrylovSource,
     Modal,
     Unproved,
-    channel_gain,
     modal,
     prove,
     sparse_tail,
@@ -56,7 +56,7 @@ def run():
     fom = operators_of(qb.QBSystem(A=-ONE, B=ONE, C=ONE))
     with fom.open_engine() as engine:
         pencil = engine.pencil(fom.E, fom.A, 1.0)
-        yield Run(fom, engine, pencil, np.array([1j]), Tolerance(1e-4), NoJournal(), lambda progress: None)
+        yield Run(fom, engine, pencil, np.array([1j]), Tolerance(1e-4), RecordStore(), lambda progress: None)
 
 
 def small(A=-100 * ONE, gain=0.0, D=ZERO, E=None):
@@ -125,7 +125,7 @@ def test_the_modal_form_keeps_its_promises_with_poor_eigenvectors_too(monkeypatc
     )
     for seed in range(12):
         matrices, _, time = resonant_matrices(seed)
-        full = Linear(**matrices)
+        full = Linear(**{name: moved(matrix) for name, matrix in matrices.items()})
         source = Modal("it", full.E, full.A, full.B, full.C, 0 * full.D, 1 / time, accuracy)
         poles, full.D = full.poles[np.abs(full.poles) * time < 1e3], 0.0
         points = 1j * np.abs(poles)
@@ -141,8 +141,21 @@ def test_the_modal_form_keeps_its_promises_with_poor_eigenvectors_too(monkeypatc
     assert np.mean(finite) > 0.5
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
+def test_rounding_does_not_hide_the_poles_beside_a_jordan_chain_at_infinity(seed):
+    """Capacitances over six decades, and a source that makes the index 2."""
+    E, A, B, C = (
+        moved(part.toarray() if hasattr(part, "toarray") else part) for part in interconnect(seed, 120).values()
+    )
+    points = 1e9 + 1j * np.geomspace(1e8, 1e15, 8)
+    values, remainders, _ = Modal("it", E, A, B, C, ZERO, 3e11).at(points)
+    exact = np.array([Linear(E=E, A=A, B=B, C=C).exactly(s) for s in points])
+    assert (np.abs(values - exact) <= remainders).all() and remainders.max() < 1e-6 * np.abs(exact).max()
+
+
 def test_the_modal_remainder_of_a_circuit_is_not_set_by_its_units():
-    matrices = [part.toarray() if hasattr(part, "toarray") else part for part in rlc_line(40, 0.01).values()]
+    matrices = [moved(part.toarray() if hasattr(part, "toarray") else part) for part in rlc_line(40, 0.01).values()]
     values, remainders, _ = Modal("it", *matrices, ZERO, 1e10).at(1j * np.linspace(0, 1e11, 500))
     assert remainders.max() < 1e-7 * np.abs(values).max()
 
@@ -150,13 +163,13 @@ def test_the_modal_remainder_of_a_circuit_is_not_set_by_its_units():
 def test_no_disc_of_either_source_holds_a_double_pole():
     A = np.kron(np.eye(2), oscillator(2.0, 0.05)) + 0.1 * np.eye(4, k=2)
     matrices = {"E": np.eye(4), "A": A, "B": np.ones((4, 1)), "C": np.ones((1, 4))}
-    fom, full, pole = operators_of(qb.QBSystem(**matrices)), Linear(**matrices), -0.1 + 2j
+    fom, full, pole = perturbed(operators_of(qb.QBSystem(**matrices))), Linear(**matrices), -0.1 + 2j
     points, wanted = 1j * np.linspace(1, 3, 9), Tolerance(1e-4)
     with fom.open_engine() as engine:
-        run = Run(fom, engine, engine.pencil(fom.E, fom.A, 1.0), points, wanted, NoJournal(), lambda progress: None)
+        run = Run(fom, engine, engine.pencil(fom.E, fom.A, 1.0), points, wanted, RecordStore(), lambda progress: None)
         solutions = build_reference(run, wanted).solutions
-        anchored = Anchored(solutions, channel_gain(solutions.spaces.fom))
-        for source in (anchored, Modal("it", *matrices.values(), ZERO, 1.0)):
+        krylov = KrylovSource(solutions)
+        for source in (krylov, Modal("it", *matrices.values(), ZERO, 1.0)):
             assert np.isinf(source.largest(points, 1.001 * np.abs(pole - points))).all()
             sizes = source.largest(points, 0.02 * np.abs(pole - points))
             for s, size in zip(0.98 * points + 0.02 * pole, sizes, strict=True):
@@ -165,7 +178,7 @@ def test_no_disc_of_either_source_holds_a_double_pole():
 
 def test_both_tails_hold_past_a_fast_resonance():
     matrices = {"E": 0.01 * np.eye(2), "A": oscillator(50.0, 1e-4), "B": np.eye(2, 1), "C": np.eye(1, 2)}
-    fom, full = operators_of(qb.QBSystem(**matrices)), Linear(**matrices)
+    fom, full = perturbed(operators_of(qb.QBSystem(**matrices))), Linear(**matrices)
     with fom.open_engine() as engine:
         tails = sparse_tail(engine, fom), Modal("it", *matrices.values(), ZERO, 1.0).tail()
     for gain, rate in tails:

@@ -16,6 +16,8 @@ from hypothesis import strategies as st
 import qbmor_hpc as qb
 from qbmor_hpc.certificate import coverage
 
+pytestmark = pytest.mark.slow
+
 DRAWS = int(os.environ.get("QBMOR_DRAWS", 7))
 
 
@@ -24,7 +26,7 @@ def verdict(seed, engine):
     matrices, index, time = resonant_matrices(seed)
     request = band_request(seed, time)
     with pytest.MonkeyPatch.context() as patch:
-        if seed % 8 == 0:  # As a large model, by anchors alone.
+        if seed % 8 == 0:  # As a large model, by the Krylov spaces alone.
             patch.setattr(coverage, "_LARGEST_DENSE", 0)
         rom = qb.reduce(qb.QBSystem(**matrices), engine=engine, **request)
     report = rom.report

@@ -15,6 +15,8 @@ from truth import Truth, true_errors
 
 import qbmor_hpc as qb
 
+pytestmark = pytest.mark.slow
+
 
 def worst_condition(rom):
     samples = np.array(rom.report.samples)

@@ -19,6 +19,7 @@ def odd():
     return model | {"Qijk": en.squares(21, np.arange(21.0) - 10)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [en.cubic(), odd()], ids=["cubic", "cancelling"])
 def test_an_h2_that_is_zero_needs_no_atol_and_gets_a_warning(model, engine):
     rom = qb.reduce(qb.QBSystem(**model), engine=engine)
@@ -39,6 +40,7 @@ def test_a_faint_h2_is_not_called_zero():
     assert report.converged and not report.warnings and report.bound.h2 <= 1e-3 * report.scale.h2
 
 
+@pytest.mark.slow
 def test_a_purely_quadratic_output_is_held_to_h2():
     model = en.cubic(20) | {"C": en.at(40, 30).T}
     rom = qb.reduce(qb.QBSystem(**model))
@@ -51,6 +53,7 @@ def test_a_model_whose_inputs_reach_no_output_does_not_pass():
     assert not report.converged and "zero to working precision" in report.stop_reason
 
 
+@pytest.mark.slow
 def test_the_advice_on_a_tolerance_below_rounding_gives_a_certified_model():
     fom = qb.QBSystem(**en.layered_rod(100, 1e6))
     reason = qb.reduce(fom, rtol=1e-9, samples=8).report.stop_reason

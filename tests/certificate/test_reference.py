@@ -9,9 +9,10 @@ import pytest
 from support import rounding
 from systems import random_matrices
 from truth import Truth, true_errors
+from ulps import perturbed
 
 import qbmor_hpc as qb
-from qbmor_hpc.certificate import H1, NoJournal, Run, Solutions, Tolerance, certify
+from qbmor_hpc.certificate import H1, RecordStore, Run, Solutions, Tolerance, error_bound
 from qbmor_hpc.certificate.h1 import approximate_h1
 from qbmor_hpc.certificate.reference import reference_from
 from qbmor_hpc.certificate.samples import all_sums
@@ -25,9 +26,11 @@ RATES, ONE = np.geomspace(1, 30, 6), np.ones((1, 1))
 
 @contextmanager
 def converged(matrices, engine="scipy", samples=SAMPLES):
-    fom = qb.load(qb.QBSystem(**matrices), engine=engine)._operators
+    fom = perturbed(qb.load(qb.QBSystem(**matrices), engine=engine)._operators)
     with fom.open_engine() as opened:
-        run = Run(fom, opened, opened.pencil(fom.E, fom.A, 2.0), samples, Tolerance(1e-4), NoJournal(), lambda _: None)
+        run = Run(
+            fom, opened, opened.pencil(fom.E, fom.A, 2.0), samples, Tolerance(1e-4), RecordStore(), lambda _: None
+        )
         spaces = Spaces(run)
         spaces.grow(1e-10)
         yield run, spaces, Truth.of_matrices(**matrices)
@@ -84,12 +87,14 @@ def test_the_lower_bound_on_beta_holds_at_every_sample_and_sum(grown):
         assert ratios.min() > 0 and 0.79 < ratios.max() < 0.85
 
 
+@pytest.mark.slow
 def test_a_converged_reference_is_h2_itself(grown):
     run, spaces, full = grown
     h2 = reference_from(Solutions.at_samples(run, spaces), 1e-10).h2
     assert h2_error(h2, full) <= h2.remainder < 1e-4 * h2.scale
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side", ["primal", "dual"])
 def test_residual_norms_are_those_of_the_full_system(grown, side):
     run, spaces, _ = grown
@@ -97,6 +102,7 @@ def test_residual_norms_are_those_of_the_full_system(grown, side):
     assert residuals(spaces, space, b) == pytest.approx(space.fit(SAMPLES).residual, rel=rounding(40, condition=1e4))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side", ["primal", "dual"])
 def test_what_a_factorisation_drops_counts_in_the_residual(grown, side):
     run, spaces, _ = grown
@@ -105,6 +111,7 @@ def test_what_a_factorisation_drops_counts_in_the_residual(grown, side):
     assert (true <= fit.residual + fit.rounding).all() and (true > 2 * fit.residual).any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("primal_width", "dual_width"), [(16, 40), (40, 16), (16, 16), (2, 2)])
 def test_the_remainder_covers_the_error_of_a_poor_reference(grown, primal_width, dual_width):
     run, spaces, full = grown
@@ -115,6 +122,7 @@ def test_the_remainder_covers_the_error_of_a_poor_reference(grown, primal_width,
     assert 1e-8 * poor.h2.scale < h2_error(poor.h2, full) <= poor.h2.remainder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hidden", [False, True], ids=["as residuals", "as rounding"])
 def test_the_remainder_of_h1_is_the_papers_delta(grown, hidden):
     run, spaces, _ = grown
@@ -126,6 +134,7 @@ def test_the_remainder_of_h1_is_the_papers_delta(grown, hidden):
     assert h1_of(solutions).remainder == pytest.approx(max(primal * dual / spaces.betas.lower(SAMPLES)), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_h1_allows_for_the_part_of_the_residual_that_its_correction_cannot_see(grown):
     run, spaces, full = grown
     narrow(run, spaces, "primal", 30, careless=True)
@@ -175,4 +184,4 @@ def test_the_bound_covers_another_evaluation_of_an_ill_conditioned_model():
             linear = {"E": T.T @ T, "A": T.T @ matrices["A"] @ T, "B": T.T @ matrices["B"], "C": matrices["C"] @ T}
             rom = DenseModel(**linear, N=np.zeros((1, 6, 6)), Q=np.zeros((6, 36)), D=zero, y0=zero[0])
             error = true_errors(full, rom, SAMPLES, linear=True)["h1"]
-            assert error <= certify(reference, rom).bound.h1 <= rounding(6, condition=1e8)
+            assert error <= error_bound(reference, rom).bound.h1 <= rounding(6, condition=1e8)

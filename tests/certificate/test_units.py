@@ -43,6 +43,7 @@ def check_hard(name, engine="auto", against_truth=True):
             assert error <= report.bound[function]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", HARD)
 def test_a_badly_scaled_model_gets_its_right_answer(name, engine):
     check_hard(name, engine, against_truth="companion" not in name)
@@ -52,6 +53,7 @@ def test_they_do_so_on_two_ranks():
     assert python(__file__, ranks=2, env=SEEING_TESTS).stdout.count("done") == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EVEN)
 def test_any_scaling_gives_the_same_verdict_and_about_the_same_order(name):
     model = EVEN[name]
@@ -111,6 +113,7 @@ def uneven_channels(request):
     return en.rescaled(model, inputs=np.array([1, 1e-4]), outputs=np.array([1, 1e-5]))
 
 
+@pytest.mark.slow
 def test_per_channel_holds_each_channel_to_its_own_peak_and_a_warning_offers_it(uneven_channels):
     fom, truth = qb.QBSystem(**uneven_channels), en.truth_of(uneven_channels)
     together, apart = (qb.reduce(fom, rtol=1e-3, samples=8, per_channel=flag) for flag in (False, True))

@@ -34,6 +34,7 @@ def test_the_files_have_the_documented_keys_and_shapes(tmp_path):
     assert "not checked: the transient" in done.stdout and "iteration 1," in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "status"),
     [

@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 from support import ENVIRONMENT, python
 
+pytestmark = pytest.mark.slow
+
 COMMANDS = {"script": [Path(sys.executable).with_name("qbmor")], "module": [sys.executable, "-m", "qbmor_hpc"]}
 MOMENTS = ["argparse", "numpy._globals", "scipy.sparse._base", "petsc4py.lib", "mpi4py", "slepc4py.lib"]
 

@@ -58,6 +58,7 @@ def test_complex_solves_and_time_steps_agree_with_the_direct_solver():
     assert found == pytest.approx(expected, abs=1e-5 * np.abs(expected).max())
 
 
+@pytest.mark.slow
 def test_without_dissipation_svds_by_multigrid_give_beta():
     rod = 100 * sp.diags([1.0, -2, 1], [-1, 0, 1], (60, 60)) - sp.identity(60)
     A = sp.bmat([[rod, None], [30 * sp.identity(60), rod]])  # Stable, and the first rod feeds energy to the second.

@@ -60,6 +60,7 @@ def check_slices(engine):
     assert (items.max(float), engine.slices([1.0, np.nan]).max(float)) == (7, np.inf)
 
 
+@pytest.mark.slow
 @pytest.mark.builds
 @pytest.mark.parametrize("check", [check_basis, check_products])
 def test_in_one_process(engine, check):

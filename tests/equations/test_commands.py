@@ -12,6 +12,8 @@ from support import ROOT, SEEING_TESTS, python, qbmor, refusal
 import qbmor_hpc as qb
 from qbmor_hpc.cli.main import main
 
+pytestmark = pytest.mark.slow
+
 CASE = unlifted.reactor(nodes=7)
 TIMES = np.linspace(0, 4, 9)
 

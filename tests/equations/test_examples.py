@@ -11,6 +11,8 @@ from unseen_inputs import unseen_inputs
 
 import qbmor_hpc as qb
 
+pytestmark = pytest.mark.slow
+
 SMALL = {
     "rc_ladder": {"nodes": 8},
     "fitzhugh_nagumo": {"nodes": 8},

@@ -11,6 +11,8 @@ from scipy.integrate import solve_ivp
 
 import qbmor_hpc as qb
 
+pytestmark = pytest.mark.slow
+
 TREES = int(os.environ.get("QBMOR_DRAWS", 200))
 K, M = np.array([[0.6, -0.3], [0.2, 0.4]]), np.array([[1.0, 0.2], [0.1, 0.7]])
 VALUES = {"K": K, "M": M, "a": np.array([0.5, -0.8]), "x0": np.array([0.3, -0.4]), "q0": np.array([-0.2, 0.1])}

@@ -20,6 +20,7 @@ from qbmor_hpc.system import Port, Ports
 pytestmark = c.NEEDS_CC
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @example(0, 0, 2, 1, False, True)
 @example(0, 3, 2, 0, True, True)
@@ -31,6 +32,7 @@ def test_any_form_of_a_model_has_its_response(tmp_path_factory, seed, states, al
     assert y == pytest.approx(exact, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_the_example_is_clean_under_the_sanitisers_and_right(tmp_path):
     assert main(["export", str(REACTOR), "--out", str(tmp_path / "tube"), "--format", "c"]) == 0
     assert sorted(path.name for path in (tmp_path / "tube").iterdir()) == ["tube.c", "tube.h", "tube_example.c"]

@@ -59,6 +59,7 @@ def test_the_report_travels_in_the_file_and_numpy_alone_reads_it(rom, folder, tm
     assert inside == json.loads((folder / "report.json").read_text())
 
 
+@pytest.mark.slow
 def test_another_models_report_of_the_same_order_is_not_taken(rom, folder, tmp_path):
     assert reduced(tmp_path / "other", gain=1e-3).order == rom.order
     for stranger in (tmp_path / "other", STORED):
@@ -100,6 +101,7 @@ def test_validate_finds_that_a_changed_model_breaks_the_bound(rom, folder):
     assert "The bound is broken" in done.stdout and "other matrices" in done.stdout
 
 
+@pytest.mark.slow
 def test_validate_holds_a_model_to_the_bound_that_its_report_json_shows(folder):
     report = json.loads((folder / "report.json").read_text())
     (folder / "report.json").write_text(json.dumps({**report, "bound": {"h1": 1e-14, "h2": 1e3}}))

@@ -57,6 +57,7 @@ def test_a_killed_run_resumes_on_other_ranks_to_the_same_model(fom, unbroken, tm
         assert report["counts"]["factorizations"] < fresh["counts"]["factorizations"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGUSR1])
 def test_a_signal_ends_the_run_with_its_work_kept(fom, tmp_path, number):
     errors, status = interrupt(tmp_path, "reference:", number)
@@ -65,11 +66,13 @@ def test_a_signal_ends_the_run_with_its_work_kept(fom, tmp_path, number):
     assert qb.reduce(fom, out=tmp_path, resume=True, **SAMPLES).report.resumed
 
 
+@pytest.mark.slow
 def test_resume_without_a_checkpoint_starts_afresh(fom, unbroken, tmp_path):
     report = qb.reduce(fom, out=tmp_path, resume=True, **SAMPLES).report
     assert (report.resumed, report.counts) == (False, unbroken[1].counts)
 
 
+@pytest.mark.slow
 def test_a_tighter_tolerance_reuses_the_work(fom, finished):
     fresh, resumed = (qb.reduce(fom, rtol=1e-6, **SAMPLES, **more) for more in ({}, {"out": finished, "resume": True}))
     assert resumed.report.converged

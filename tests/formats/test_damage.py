@@ -25,6 +25,7 @@ def folder(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["cell.mat", "struct.mat", "v73-struct.mat", "sparse.npz", "mtx", "npy", "petsc"])
 def test_flipped_bits_and_cuts(folder, name):
     rng, path, refused = random.Random(0), folder / name, 0

@@ -111,6 +111,7 @@ def through_petsc(folder):
     assert_is(qb.load(folder / "theirs"), MODEL)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not HAS_PETSC, reason="PETSc is not installed")
 def test_petsc_reads_our_files_and_we_read_its(tmp_path):
     script = f"import pathlib, test_export as t; t.through_petsc(pathlib.Path({str(tmp_path)!r}))"

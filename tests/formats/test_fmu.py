@@ -64,10 +64,12 @@ def started(fmu, folder, parameters=()):
     return slave
 
 
+@pytest.mark.slow
 def test_a_lifted_model_with_a_parameter(reactor, tmp_path):
     assert_follows_simulate(reactor, REACTOR, lambda t: 1.5 + 1.5 * np.cos(3 * t), 4, tmp_path, k=2.7)
 
 
+@pytest.mark.slow
 def test_the_rc_ladder(tmp_path):
     assert main(["export", str(LADDER), "--out", str(tmp_path / "rc.fmu")]) == 0
     assert_follows_simulate(tmp_path / "rc.fmu", LADDER, lambda t: np.exp(-t), 10, tmp_path)

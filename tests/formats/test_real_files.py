@@ -82,6 +82,7 @@ def test_a_second_order_model_has_two_fields(written, capsys):
     assert facts["fields"] == [20, 20] and "damping = D: 20 x 20" in facts["notes"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["info", "export", "reduce", "simulate", "validate"])
 def test_every_command_warns_once(tmp_path, capsys, monkeypatch, command):
     monkeypatch.chdir(tmp_path)

@@ -13,6 +13,8 @@ from support import ENVIRONMENT, ROOT, command, python, refusal
 import qbmor_hpc as qb
 from qbmor_hpc.cli.main import main
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"band": (0.1, 10), "samples": 3, "rtol": 1e-2}
 FLAGS = ("--band", "0.1", "10", "--samples", "3", "--rtol", "1e-2")
 # The probe is the user's own code, and is first called past t = 0 once the reference has been kept.

@@ -10,6 +10,8 @@ from truth import Truth, true_errors
 
 import qbmor_hpc as qb
 
+pytestmark = pytest.mark.slow
+
 SAMPLES = {"shift": 0.1, "band": (0.1, 300), "samples": 20}
 
 

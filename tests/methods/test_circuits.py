@@ -8,6 +8,8 @@ from truth import true_errors
 
 import qbmor_hpc as qb
 
+pytestmark = pytest.mark.slow
+
 
 def reduced(model, engine="auto"):
     rom = qb.reduce(qb.QBSystem(**model), engine=engine)
@@ -40,10 +42,10 @@ def test_an_improper_h1_keeps_its_growth_and_simulates(engine, line):
     assert np.abs(ours - exact).max() < 5e-3 * np.abs(exact).max()
 
 
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=LONG)])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=LONG) for seed in range(1, 20))])
 def test_capacitances_over_many_decades_are_not_called_singular(seed, engine):
     rom = reduced(en.interconnect(seed), engine)
-    assert rom.report.covers == "band"
+    assert rom.report.covers == "band" and not any("unstable" in warning for warning in rom.report.warnings)
     assert 1e3 < np.abs(rom.report.samples).min() < 1e10 < np.abs(rom.report.samples).max() < 1e18
 
 

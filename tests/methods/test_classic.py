@@ -9,6 +9,8 @@ from truth import Truth, true_errors
 
 import qbmor_hpc as qb
 
+pytestmark = pytest.mark.slow
+
 RUN = np.genfromtxt(REFERENCE / "rc-ladder-classic.csv", delimiter=",", names=True)
 SAMPLES = np.geomspace(1, 200, 24)
 

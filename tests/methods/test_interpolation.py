@@ -19,6 +19,7 @@ def assert_close(ours, theirs, tolerance=1e-8):
     assert np.abs(ours - theirs).max() <= tolerance * np.abs(theirs).max()
 
 
+@pytest.mark.slow
 @pytest.mark.builds
 @pytest.mark.parametrize("channels", [1, 2])
 @pytest.mark.parametrize(
@@ -50,6 +51,7 @@ def test_lemmas_1_and_2_hold_with_their_derivatives(pairs, channels, engine):
     assert np.abs(small.h2(20.0, 9j) - full.h2(20.0, 9j)).max() > 1e-4 * np.abs(full.h2(20.0, 9j)).max()
 
 
+@pytest.mark.slow
 def test_transfer_functions_of_both_kinds_of_model_match_their_definitions(engine):
     matrices = random_matrices(8, n=12, m=3, p=2, index=1, plain=True)
     fom, full = qb.load(qb.QBSystem(**matrices), engine=engine), Truth.of_matrices(**matrices)

@@ -13,7 +13,9 @@ from truth import Truth, true_errors
 
 import qbmor_hpc as qb
 from qbmor_hpc.cli.main import main
-from qbmor_hpc.methods.training import training
+from qbmor_hpc.methods.certify import tuning
+
+pytestmark = pytest.mark.slow
 
 FLAGS = ["burgers", "--set", "n=30", "--input-range", "-5e-1", "1", "--t-end", "3", "--transient-tol", "3e-3"]
 QUICK = {"input_range": (0, 2), "t_end": 2, "transient_tol": 1e-2, "engine": "scipy"}
@@ -22,7 +24,7 @@ QUICK = {"input_range": (0, 2), "t_end": 2, "transient_tol": 1e-2, "engine": "sc
 @pytest.fixture(autouse=True)
 def few_draws(monkeypatch):
     """Most of a small training's time is in its fresh draws. The command, in its own process, takes them all."""
-    monkeypatch.setattr(training, "_FRESH", 9)
+    monkeypatch.setattr(tuning, "FRESH", 9)
 
 
 @pytest.fixture(scope="module")

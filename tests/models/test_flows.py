@@ -72,6 +72,7 @@ def test_a_faulty_flow_is_refused(tmp_path, change, message):
         qb.load(tmp_path / "flow.mat", engine="scipy")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [CAVITY, "nse/cylinderwake__mats_NV5812_Re1.mat"])
 def test_the_steady_state_is_the_published_one(data, name):
     stored = scipy.io.loadmat(data / name, variable_names=["Cv", "v_ss_nse"])
@@ -79,6 +80,7 @@ def test_the_steady_state_is_the_published_one(data, name):
     assert qb.simulate(qb.load(data / name), [0] * 6, 1, steps=1)[1][0] == pytest.approx(expected, abs=1e-9)
 
 
+@pytest.mark.slow
 def test_the_cavity_matches_an_independent_code(data, engine):
     lines = [line for line in LINES if line["model"] == CAVITY]
     fom = qb.load(data / CAVITY, engine=engine, **lines[0]["settings"])
@@ -89,6 +91,7 @@ def test_the_cavity_matches_an_independent_code(data, engine):
         assert fom.beta(s1) == pytest.approx(line["beta_s1"], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_reduced_cavity_follows_the_full_one(data):
     fom = qb.load(data / CAVITY, reynolds=400, inputs=[1], outputs=[1], engine="scipy")
     rom = qb.reduce(fom, shift=0.05, band=(0.03, 32), samples=12, rtol=1e-2)

@@ -28,6 +28,7 @@ def manufactured_error(name, equation, refine):
     return np.sqrt(error @ (fom.E @ error))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("equation", ["burgers", "fisher-kpp"])
 @pytest.mark.parametrize("name", ["square.msh", "cube.msh"])
 def test_a_manufactured_solution_converges_at_second_order(name, equation):
@@ -94,6 +95,7 @@ if MPI.COMM_WORLD.rank == 0:
     assert printed == pytest.approx(qb.load(MESHES / "plate.msh", engine="scipy", **options).h2(1j, 2).ravel())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("equation", ["burgers", "fisher-kpp"])
 @pytest.mark.parametrize("name", ["annulus", "box", "cylinder_coarse", "cylinder_stokes"])
 def test_public_meshes_reduce_to_stable_models(data, name, equation):

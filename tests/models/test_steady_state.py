@@ -28,6 +28,7 @@ def test_a_scalar_equation_is_shifted_to_its_root(engine, a, q, k, root):
     assert fom.h1(0)[0, 0] == pytest.approx(-1 / (a + 2 * q * root), rel=10 * NEWTON)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("a", "q", "k"), [(-1, 1, 1), (0, 0, 1), (0, 1, 1)])
 def test_an_equation_without_a_root_is_reported(a, q, k):
     with pytest.raises(qb.SolverError, match="found no steady state"):

@@ -17,8 +17,7 @@ ORDER = {
     ("equations",): "text algebra meaning lifting",
     ("transient",): "inputs integrators",
     ("certificate",): "units samples spaces band",
-    ("methods",): "certified training",
-    ("methods", "certified"): "evidence",
+    ("methods",): "enrich truncate certify",
     ("formats",): "containers tables models results codegen",
     ("models",): "builtin mesh",
 }
@@ -57,6 +56,13 @@ def test_a_folder_imports_only_from_those_before_it():
         return {source[0], target[0]} <= set(order) and order.index(source[0]) <= order.index(target[0])
 
     assert [edge for edge in edges() if is_backwards(*edge)] == []
+
+
+def test_a_stage_imports_only_from_those_before_it():
+    stages = ["enrich", "truncate", "select", "certify"]
+    pairs = {(source[0], target[0]) for parent, source, target in edges() if parent == ("methods",)}
+    assert all(stages.index(one) > stages.index(other) for one, other in pairs if {one, other} <= set(stages))
+    assert {other for one, other in pairs if one == "certified"} >= set(stages)
 
 
 def test_a_folder_is_entered_through_its_exports():

@@ -20,6 +20,7 @@ def system(**arguments):
     return qb.load(qb.QBSystem(**arguments), engine="scipy")
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(st.integers(1, 4), st.integers(1, 4), st.integers(1, 4), st.lists(st.sampled_from(KINDS), min_size=7))
 def test_any_mix_of_matrix_types_and_sizes(n, m, p, kinds):

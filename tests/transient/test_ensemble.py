@@ -31,6 +31,7 @@ def by_scipy(slope, size, drive):
     return np.vstack(states[1:])
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(st.integers(0, 2**32))
 def test_each_run_follows_its_own_input_whatever_runs_beside_it(seed):
@@ -69,6 +70,13 @@ def test_a_run_that_blows_up_ends_early_and_spoils_no_other(rtol):
     lost, whole = respond(model, [Drive.of([Signal.from_expression(u)], False, 3.0) for u in ("1", "-1")], rtol)
     assert not lost.is_whole and lost.blow_up_time == pytest.approx(np.pi / 2, rel=0.03)
     assert whole.outputs[:, 0] == pytest.approx(-np.tanh(whole.drive.times), abs=1e-5)
+
+
+def test_a_linear_model_without_input_stays_at_rest():
+    one, zero = np.ones((1, 1)), np.zeros((1, 1))
+    model = DenseModel(one, -one, zero[None], zero, one, one, zero, zero[0])
+    (rest,) = respond(model, [Drive.of([Signal.constant(0.0)], False, 1.0)], 1e-4)
+    assert rest.is_whole and not rest.outputs.any()
 
 
 @pytest.mark.parametrize("text", ["abs(sin(3*t))", "exp(-1e8*(t-0.7)^2)", "step(t-1)-step(t-1.00001)", "sin(900*t)"])

@@ -40,6 +40,7 @@ def table(path):
     return np.loadtxt(path, delimiter=",", skiprows=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", PAPER)
 def test_full_models_follow_their_unlifted_equations(case, engine):
     name, options, u, tolerance = PAPER[case]
@@ -57,6 +58,7 @@ def test_the_command_writes_the_response(tmp_path, ranks):
     assert error(table(out), table(REFERENCE / "rc-ladder-response.csv")) < 1e-6
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(st.integers(0, 2**32))
 def test_every_term_takes_part(kind, seed):

@@ -28,6 +28,7 @@ def trained(rom, ends=(-0.5, 1.0), estimate=0.0, t_end=T_END, **changes):
     return replace(rom, report=replace(rom.report, **claims))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("gain", "offset", "passed"), [(1.01, 1e17, True), (1.03, 0.0, False)])
 def test_a_planted_gain_is_the_drawn_error(engine, gain, offset, passed):
     fom = qb.load(qb.QBSystem(A=-ONE, B=ONE, C=ONE, y0=[offset]), engine=engine)
@@ -37,6 +38,7 @@ def test_a_planted_gain_is_the_drawn_error(engine, gain, offset, passed):
     assert result.draws.worst.full[0] == offset
 
 
+@pytest.mark.slow
 def test_the_draws_are_fresh_and_varied_and_share_one_swing(tmp_path):
     """The error is 1% of the input, and the step to 1 sets the swing."""
     rom = trained(dense(-ONE, D=0.01 * ONE))
@@ -63,6 +65,7 @@ def test_the_worst_draw_is_none_of_the_trainings_and_has_the_true_response():
     assert np.mean(seen.sample(t) != u) > 0.1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("culprit", ["full", "reduced"])
 def test_a_blow_up_is_a_result(culprit, tmp_path):
     """x' = -x + x² + 3."""

@@ -60,6 +60,7 @@ def planted_peak(error):
     return swept(error, la.eigvals(resonance(HIDDEN))[:1], 0.01, 1e3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [12, 3000])
 def test_a_narrow_resonance_that_the_reduced_model_lacks_breaks_a_bound_that_the_samples_keep(engine, n):
     fom, rom, error = planted(n, engine, bound=0.03)
@@ -115,6 +116,7 @@ def constrained():
     return {"E": la.block_diag(model["E"], 0), "A": A, "B": np.r_[model["B"], [[0]]], "C": np.c_[model["C"], 0]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "band"), [(chain(), (0, np.inf)), (constrained(), (0, 50))], ids=["ode", "dae"])
 def test_a_proved_bound_holds_and_the_error_is_that_of_a_dense_sweep(engine, model, band):
     fom = qb.load(qb.QBSystem(**model), engine=engine)
@@ -129,6 +131,7 @@ def test_a_proved_bound_holds_and_the_error_is_that_of_a_dense_sweep(engine, mod
     assert result.passed and f"holds on the band from 0 to {band[1]:g} rad/s" in result.verdict
 
 
+@pytest.mark.slow
 def test_a_tampered_bound_is_status_3_and_the_page_names_the_frequency(tmp_path, capsys):
     np.savez(tmp_path / "chain.npz", **chain())
     qb.reduce(qb.load(tmp_path / "chain.npz"), band=(0, np.inf), rtol=0.3, out=tmp_path, engine="scipy")

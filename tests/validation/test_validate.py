@@ -127,6 +127,7 @@ def test_an_error_between_the_samples_is_shown_and_breaks_nothing():
     assert (result.bound_holds, result.error.h2, result.h2_errors) == (True, None, None)
 
 
+@pytest.mark.slow
 def test_past_the_budget_a_subset_with_the_diagonals_is_checked_and_said(monkeypatch, tmp_path):
     monkeypatch.setattr(validation_plan, "_BUDGET_SECONDS", 0.01)
     fom, rom = models(matrices(), PerFunction(1e3, 1e3), 0.1 + 1j * np.arange(1, 9))
@@ -138,6 +139,7 @@ def test_past_the_budget_a_subset_with_the_diagonals_is_checked_and_said(monkeyp
     assert qb.validate(fom, rom, all_pairs=True).pairs_checked == 72
 
 
+@pytest.mark.slow
 def test_a_sum_on_a_pole_of_the_full_model_is_left_out_and_one_of_the_reduced_breaks_the_bound(tmp_path):
     fom, rom = models(integrating(), PerFunction(1e3, 1e3), (1j, 2j))
     result = qb.validate(fom, rom)
@@ -164,6 +166,7 @@ def test_a_page_is_drawn_for_one_sample_at_zero_and_an_output_that_is_zero(tmp_p
     assert "the reduced model is unstable" in Page(tmp_path / "index.html").text
 
 
+@pytest.mark.slow
 def test_a_blow_up_of_the_reduced_model_is_a_finding(tmp_path):
     one, zero = np.ones((1, 1)), np.zeros((1, 1))
     tangent = qb.ReducedModel(one, zero, zero[None], one, one, one, zero, zero[0], report=models(matrices())[1].report)

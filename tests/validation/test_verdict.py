@@ -33,10 +33,11 @@ def colour(folder):
     return classes.split()[1]
 
 
+@pytest.mark.slow
 def test_a_good_model_is_green_and_its_page_names_the_input_and_the_tolerance(tmp_path):
     (table := tmp_path / "<i>$u.csv").write_text("0,0\n1,0.1\n")
     fom = qb.load("rc-ladder", nodes=6)
-    rom = qb.reduce(fom, band=(0.1, 100), samples=8)
+    rom = qb.reduce(fom, band=(0.1, 100), samples=8, cover="band")
     result = qb.validate(fom, rom, table, 1.0, out=tmp_path)
     assert (result.passed, result.reasons, colour(tmp_path)) == (True, (), "good")
     page = Page(tmp_path / "index.html")

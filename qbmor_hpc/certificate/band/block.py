@@ -12,11 +12,11 @@ _ROOMY = 0.1  # A bound times the pencil's error: below this, a closer bound cha
 
 
 class Block:
-    """Solves with I + τ T, and bounds on its inverse from those at a few anchors."""
+    """Solves with I + τ T, and bounds on its inverse from those at a few centres."""
 
     def __init__(self, T: Array) -> None:
         self.T, self._schur = T, ShiftedSchur(T) if len(T) else None
-        self._anchors: list[tuple[complex, float, float, float]] = []
+        self._centres: list[tuple[complex, float, float, float]] = []
 
     def solve(self, tau: Array, columns: Array, transpose: bool = False) -> Array:
         """At [:, point, column]."""
@@ -32,32 +32,32 @@ class Block:
         """
         if not len(self.T):
             return np.zeros(len(tau))
-        bounds, pending, known = np.full(len(tau), np.inf), np.arange(len(tau)), list(self._anchors)
+        bounds, pending, known = np.full(len(tau), np.inf), np.arange(len(tau)), list(self._centres)
         while len(pending):
             is_new = not known
-            point, inverse, slope, square = known.pop() if known else self._anchor(tau[pending[0]])
+            point, inverse, slope, square = known.pop() if known else self._measured(tau[pending[0]])
             distances = np.abs(tau[pending] - point)
             reach = distances + radii[pending]
             near = reach**2 * square < _REACH**2
             found = np.where(near, inverse * (1 + reach * slope) / (1 - reach**2 * square), np.inf)
             bounds[pending] = np.minimum(bounds[pending], found)
-            # An anchor reaches all of a Jordan chain at infinity, but from afar with a bound that is of no use.
-            settled = near & ((found * errors[pending] < _ROOMY) | (distances * slope < 1))
-            # A disc that is too wide even for an anchor at or near its own centre needs none.
-            settled |= (radii[pending] ** 2 * square > 1) & (distances**2 * square < 0.1)
-            settled[0] |= is_new
-            pending = pending[~settled]
+            # A centre reaches all of a Jordan chain at infinity, but from afar with a bound that is of no use.
+            is_done = near & ((found * errors[pending] < _ROOMY) | (distances * slope < 1))
+            # A disc that is too wide even for its own centre needs no new one.
+            is_done |= (radii[pending] ** 2 * square > 1) & (distances**2 * square < 0.1)
+            is_done[0] |= is_new
+            pending = pending[~is_done]
         return bounds
 
-    def _anchor(self, tau: complex) -> tuple[complex, float, float, float]:
+    def _measured(self, tau: complex) -> tuple[complex, float, float, float]:
         try:
             R = la.solve_triangular(np.eye(len(self.T)) + tau * self.T, np.eye(len(self.T)))
             S = R @ self.T
             slope, square = (norm(S @ M) + ROUNDING * norm(np.abs(S) @ np.abs(M)) for M in (R, S))
-            self._anchors.append((tau, norm(R), slope / norm(R), square))
+            self._centres.append((tau, norm(R), slope / norm(R), square))
         except (np.linalg.LinAlgError, ValueError):
             return tau, np.inf, np.inf, np.inf
-        return self._anchors[-1]
+        return self._centres[-1]
 
 
 def norm(matrix: Array) -> float:

@@ -114,24 +114,18 @@ def _decomposed(G: Array, E: Array, terms: Array) -> tuple[Array, Array, Array]:
     # In uneven units, every eigenvalue would look ill-conditioned. G⁻¹E cannot tell the units: where E is singular,
     # whole rows of it are rounding. The matrix of Skeel's condition, |G⁻¹| times G's `terms`, has no cancellation.
     units = la.matrix_balance(np.abs(np.linalg.inv(G)) @ terms, permute=False, separate=True)[1][0]
-    K = np.linalg.solve(G, E) * units / units[:, None]
-    values, left, right = la.eig(K, left=True)
+    T, U = la.schur(K := np.linalg.solve(G, E) * units / units[:, None])
+    values, left, right = la.eig(T, left=True)
     overlaps = np.abs(np.einsum("ik,ik->k", left.conj(), right))
     gaps = (np.abs(values[:, None] - values) + np.diag(np.full(len(K), np.inf))).min(axis=1)
     parted = (overlaps * _WELL_CONDITIONED > 1) & (gaps * overlaps > _APART * norm(K))
-    k = int(parted.sum())
-    X = units[:, None] * np.hstack([right[:, parted], _schur_vectors(K, values[parted])]).astype(complex)
+    # The others' space, by reordering T. Parted left eigenvectors would tell it too, but a Jordan chain spoils them.
+    (real, imaginary), k = la.lapack.dtrsen(0 * parted, T, U, job="N")[2:4], int(parted.sum())
+    distances = np.abs((real + 1j * imaginary)[:, None] - values[parted]).min(axis=1, initial=np.inf)
+    others = la.lapack.dtrsen(distances.argsort().argsort() >= k, T, U, job="N")[1][:, : len(K) - k]
+    X = units[:, None] * np.hstack([U @ right[:, parted], others]).astype(complex)
     W = np.linalg.inv(G @ X)
     if k < len(K):  # Turned before Δ is measured, so that it holds the rounding of the Schur form too.
         U = la.schur(W[k:] @ E @ X[:, k:], output="complex")[1]
         X[:, k:], W[k:] = X[:, k:] @ U, U.conj().T @ W[k:]
     return values[parted], X, W
-
-
-def _schur_vectors(K: Array, others: Array) -> Array:
-    """Of the eigenvalues that are not among the `others`. Their left eigenvectors would tell this space less well."""
-    if len(others) in (0, len(K)):
-        return np.eye(len(K))[:, len(others) :]
-    T, U = la.rsf2csf(*la.schur(K))
-    wanted = np.abs(T.diagonal()[:, None] - others).min(axis=1).argsort().argsort() >= len(others)
-    return la.lapack.ztrsen(wanted, T, U, job="N")[1][:, : wanted.sum()]

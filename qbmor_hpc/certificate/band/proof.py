@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,7 +37,7 @@ class Cover:
 class Proof:
     """`bounds` is by channel, and `remainders` is its part that is not the error itself. They lack the rounding in
     evaluating the reduced model, which counts `lebesgue` times. Each interval's weighted error is largest at one of the
-    `points`, and `peaks` has it there. `doubts` has each interval's largest weighted remainder.
+    `points`, and `peaks` has it there. `uncertainties` has each interval's largest weighted remainder.
     """
 
     bounds: Array
@@ -45,10 +45,10 @@ class Proof:
     lebesgue: float
     points: Array
     peaks: Array
-    doubts: Array
+    uncertainties: Array
 
 
-def tail_start(tail: tuple[float, float], error: float) -> float:
+def tail_start(tail: Sequence[float], error: float) -> float:
     """The frequency from which on a model's H1 is within `error` of its D."""
     return 2 * tail[1] + tail[0] / error
 
@@ -74,14 +74,15 @@ def prove(run: Run, cover: Cover, response: Response, weights: Array, tolerance:
         nodes, to_fine, fine = _chebyshev(degree)
         points = (band.shift + 1j * (centres[:, None] + halves[:, None] * nodes)).ravel()
         exact, remainders = cover.source.at(points)[:2] if is_near else (cover.D, np.array(cover.beyond))
-        ours, doubts, _ = reduced.at(points)
+        ours, own_remainders, _ = reduced.at(points)
         with np.errstate(all="ignore"):
-            if (unsure := doubts.max(axis=(1, 2)) > accuracy).any():
-                ours[unsure], doubts[unsure] = response.h1(points[unsure]), 0.0
-            errors, remainders = (exact - ours).reshape(len(centres), degree + 1, weights.size), remainders + doubts
+            if (unsure := own_remainders.max(axis=(1, 2)) > accuracy).any():
+                ours[unsure], own_remainders[unsure] = response.h1(points[unsure]), 0.0
+            errors = (exact - ours).reshape(len(centres), degree + 1, weights.size)
             errors = np.nan_to_num(np.abs(real_product(to_fine, errors.transpose(1, 0, 2))), nan=np.inf, posinf=np.inf)
         weighted = (errors * weights.ravel()).max(axis=2)
-        remainders = target + _lebesgue(degree) * remainders.reshape(len(centres), degree + 1, -1).max(axis=1)
+        remainders = (remainders + own_remainders).reshape(len(centres), degree + 1, -1)
+        remainders = target + _lebesgue(degree) * remainders.max(axis=1)
         bounds = errors.max(axis=0) / math.cos(math.pi / 2 / _OVERSAMPLING) + remainders
         if not (is_finite := np.isfinite(bounds).all(axis=1)).all():
             raise Unproved(centres[~is_finite][0], "rounding hides the value of H1")

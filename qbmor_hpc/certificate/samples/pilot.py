@@ -12,7 +12,7 @@ from ..._errors import PoleError
 from ...engine import Array, Engine, Job, RowMatrix, ShiftedSolver, krylov_block
 from ...system import Operators, transfer
 from ..units import Units, asymmetry, natural_units, symmetric_units
-from .poles import FLOOR, Poles, poles_within
+from .poles import WINDOW, Poles, poles_within
 
 _WHOLE_MODEL = 400  # Up to this size, the model is its own pilot.
 _UNEVEN = 2.0**24  # Units further apart than this cost a plain projection most of its digits.
@@ -65,7 +65,7 @@ def survey(fom: Operators, engine: Engine) -> Spectrum:
         found.append(poles[np.abs(poles.values) <= (top if window else np.inf)])
         ceiling = np.inf if window else _ceiling(pilot.on_real_axis)
         pilot.close()
-        top *= FLOOR
+        top *= WINDOW
         # An integrator stays above its rate of 0 for ever.
         has_ended = not len(found[-1].values) and any(len(one.values) for one in found)
         if not (goes_on or (pilot.is_above_its_rates and not has_ended)):
@@ -109,13 +109,13 @@ class _Pilot:
         fom, shift = self._fom, 0.0731 * self._top
         if fom.n <= _WHOLE_MODEL:
             self._basis.append((fom.layout.rows[:, None] == np.arange(fom.n)).astype(float))
-            self._visit([FLOOR * self._top], 1)
+            self._visit([WINDOW * self._top], 1)
             return self._poles()
         while True:
             self.on_real_axis.update(self._visit([shift, shift / _STRIDE], _DEPTH))
             (poles, goes_on), shift = self._poles(), shift / _STRIDE**2
             is_past = np.abs(poles.values).min(initial=np.inf) > shift * _STRIDE / 3
-            if (is_past and not (goes_on or self.is_above_its_rates)) or shift < FLOOR * self._top:
+            if (is_past and not (goes_on or self.is_above_its_rates)) or shift < WINDOW * self._top:
                 break
         visited: list[complex] = []
         for _ in range(_PEAK_ROUNDS):

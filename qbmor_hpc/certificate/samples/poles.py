@@ -11,7 +11,7 @@ import scipy.linalg as la
 
 from ...engine import Array
 
-FLOOR = 1e-9  # Of a window's top: what is slower is left to the next window, since rounding blurs it in this one.
+WINDOW = 1e-9  # Of a window's top: what is slower is left to the next window, since rounding blurs it in this one.
 _CENTRE = 1.37e-4  # Of the top, and of no pole by design. An inverse there resolves both ends of the window.
 _RELEVANT = 1e-4  # Of the largest contribution of a pole to H1.
 _LIGHT_DAMPING = 0.1  # A narrower peak can hide between the default samples.
@@ -66,7 +66,7 @@ class Poles:
 
 
 def poles_within(top: float, model: Sequence[Array], moduli: Sequence[Array]) -> tuple[Poles, bool]:
-    """The poles of (E, A, B, C) from FLOOR · top to 1000 · top, and whether there are slower ones that are not 0.
+    """The poles of (E, A, B, C) from WINDOW · top to 1000 · top, and whether there are slower ones that are not 0.
 
     `moduli` are the sizes of the terms in the entries of E and A, by which a pole's rounding error goes.
     """
@@ -85,6 +85,6 @@ def poles_within(top: float, model: Sequence[Array], moduli: Sequence[Array]) ->
         rounding = _EPSILON * (sizes * mass + stiffness)
         # Between the extremes, a blurred pole belongs to a non-normal model, and still shows its time scale.
         blurred = ~(rounding + residual < _BLURRED * sizes) & ~((1e-6 * stiffness < sizes * mass) & (sizes < top))
-        slower = (sizes <= FLOOR * top) & (rounding < _BLURRED**2 * np.maximum(sizes, 1e3 * _EPSILON * centre))
+        slower = (sizes <= WINDOW * top) & (rounding < _BLURRED**2 * np.maximum(sizes, 1e3 * _EPSILON * centre))
     usable = np.isfinite(residues).all(axis=(1, 2)) & (values.imag >= 0) & ~blurred
-    return Poles(values, residues)[usable & (sizes > FLOOR * top) & (sizes < 1e3 * top)], bool(slower.any())
+    return Poles(values, residues)[usable & (sizes > WINDOW * top) & (sizes < 1e3 * top)], bool(slower.any())

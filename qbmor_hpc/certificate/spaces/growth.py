@@ -1,4 +1,4 @@
-"""Stage 1: grow the primal and the dual space, and the bound on β, from real shifts or else from anchors."""
+"""Growing the primal and the dual space, and the bound on β, from real shifts or from complex expansion points."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -10,12 +10,12 @@ import numpy as np
 from ..._errors import PoleError
 from ...engine import Array, Job, ShiftedSolver, krylov_block, solve_both
 from .. import beta
+from ..coercivity import CoercivityBound
 from ..dissipation import may_dissipate
-from ..floor import Floor
 from ..run import Progress, Record, Run
 from ..samples import all_sums, spread
 from .krylov_space import KrylovSpace
-from .planning import Anchor, plan_batch
+from .planning import ExpansionPoint, plan_batch
 from .shifts import RealShifts
 from .side import Side
 
@@ -23,6 +23,7 @@ _STEERING_POINTS = 240  # Of the thousands of sums. `also_steer_by` adds those t
 _ABOVE_PROVED, _ABOVE_SAMPLES = 4.0, 10.0  # Guesses at the slowest rate: from its proved bound, or as the default band.
 # A solve's error counts by the residual that it mends, so solves may get rougher as the residual nears its goal.
 _BELOW_GOAL, _ROUGHEST = 0.3, 0.05
+_KEY, _COERCIVITY_KEY = "anchor", "floor"  # Of the records, as released checkpoints spell them.
 
 
 class Spaces:
@@ -34,9 +35,9 @@ class Spaces:
         run.engine.assemble(fom.matrices)
         self.primal = KrylovSpace(run.engine, fom.E, fom.A, fom.B, False, run.centre)
         self.dual = KrylovSpace(run.engine, fom.E, fom.A, fom.Ct, True, run.centre)
-        floor, self._shifts = _first_way(run)
+        coercivity, self._shifts = _first_way(run)
         self._by_shifts, self._steps = self._shifts is not None, 0
-        self.betas, self.parts, self._count = beta.BetaMap(fom.E.norm(), floor), beta.parts_that_matter(fom), 0
+        self.betas, self.parts, self._count = beta.BetaMap(fom.E.norm(), coercivity), beta.parts_that_matter(fom), 0
         sums = np.zeros(0, dtype=complex) if fom.is_linear else beta.upper_half(all_sums(samples))
         everywhere = np.concatenate([beta.upper_half(samples), sums])
         self._points = spread(everywhere, len(everywhere))
@@ -53,8 +54,8 @@ class Spaces:
         """Where the spaces and the bound on β came from."""
         shifts = [] if self._shifts is None else list(dict.fromkeys(self._shifts.used))
         ways = [f"{len(shifts)} real shift(s) ({', '.join(f'{s:g}' for s in shifts)})"] * bool(shifts)
-        ways += [f"{self._count} anchor(s)"] * bool(self._count)
-        bounds = ["dissipativity"] * (self.betas.floor is not None) + ["SVDs"] * bool(len(self.betas))
+        ways += [f"{self._count} expansion point(s)"] * bool(self._count)
+        bounds = ["dissipativity"] * (self.betas.coercivity is not None) + ["SVDs"] * bool(len(self.betas))
         return f"{' and '.join(ways)}; β from {' and '.join(bounds)}"
 
     @property
@@ -66,8 +67,8 @@ class Spaces:
         self._sides[1].points = np.union1d(self.dual_points, spread(beta.upper_half(sums), _STEERING_POINTS))
 
     def sharpen_beta(self) -> None:
-        """Have the next `grow` add anchors until the bound on β is close to it."""
-        self._uncovered = self.betas.demand_anchors(self._points, is_sharp=True)
+        """Have the next `grow` add expansion points until the bound on β is close to it."""
+        self._uncovered = self.betas.demand_expansions(self._points, is_sharp=True)
 
     def include(self, points: Array, sums: Array) -> None:
         """Have the next `grow` serve these points and sums too, and bound β at the sums."""
@@ -78,7 +79,7 @@ class Spaces:
         self._uncovered = self.betas.beyond_reach(spread(beta.upper_half(sums), len(sums)))
 
     def cover(self, points: Array) -> None:
-        """Add one batch of anchors towards a bound on β at these points."""
+        """Add one batch of expansion points towards a bound on β at these points."""
         self._uncovered = self.betas.beyond_reach(spread(points, len(points)), on_a_line=True)
         try:
             self._step(1.0)
@@ -106,11 +107,11 @@ class Spaces:
         if not batch:
             return False
         batch = self._without_recalled(batch)
-        for anchor, (numbers, blocks) in zip(batch, run.pencil.run(map(self._job, batch)), strict=True):
-            record = Record((anchor.point.real, anchor.point.imag, *numbers), blocks)
-            run.journal.keep(self._next_key(), record)
+        for expansion, (numbers, blocks) in zip(batch, run.pencil.run(map(self._job, batch)), strict=True):
+            record = Record((expansion.point.real, expansion.point.imag, *numbers), blocks)
+            run.checkpoint.keep(self._next_key(), record)
             self._take(record)
-        self._notify(f"{self._count} anchors", accuracy, excess)
+        self._notify(f"{self._count} expansion points", accuracy, excess)
         return True
 
     def _notify(self, way: str, accuracy: float, excess: float) -> None:
@@ -155,44 +156,44 @@ class Spaces:
             self._steps += 1
             self._notify(f"real shift {shifts.used[-1]:g}", accuracy, excess)
         if widths == [space.X.width for space in spaces]:
-            self._by_shifts, self._uncovered = False, self.betas.demand_anchors(self._points, is_sharp=False)
+            self._by_shifts, self._uncovered = False, self.betas.demand_expansions(self._points, is_sharp=False)
         return True
 
     def _next_key(self) -> str:
-        return f"{self._run.scope}anchor {self._count}"
+        return f"{self._run.scope}{_KEY} {self._count}"
 
-    def _without_recalled(self, batch: list[Anchor]) -> list[Anchor]:
-        """Take what the journal has of the batch, so that a resumed run repeats the plans of an unbroken one."""
-        for index, anchor in enumerate(batch):
-            if (record := self._run.journal.recall(self._next_key())) is None:
+    def _without_recalled(self, batch: list[ExpansionPoint]) -> list[ExpansionPoint]:
+        """Take what the checkpoint has of the batch, so that a resumed run repeats the plans of an unbroken one."""
+        for index, expansion in enumerate(batch):
+            if (record := self._run.checkpoint.recall(self._next_key())) is None:
                 return batch[index:]
             self._take(record)
             for side in self._sides:
                 side.forget()  # The record may be for another tolerance, and then says nothing of this plan.
-            if complex(*record.numbers[:2]) != anchor.point:
+            if complex(*record.numbers[:2]) != expansion.point:
                 break
         return []
 
-    def _plan(self, accuracy: float) -> tuple[list[Anchor], float]:
+    def _plan(self, accuracy: float) -> tuple[list[ExpansionPoint], float]:
         shortfalls = [side.shortfall(self.betas, accuracy) for side in self._sides]
         batch = plan_batch(self.betas, self._uncovered, shortfalls)
         if self._by_shifts:
-            batch = [Anchor(anchor.point, True, (None, None)) for anchor in batch if anchor.measures_beta]
-        for anchor in batch:
-            for side, chain in zip(self._sides, anchor.chains, strict=True):
-                if chain is not None and chain.point == anchor.point:
-                    side.serve(anchor.point)
+            batch = [ExpansionPoint(one.point, True, (None, None)) for one in batch if one.measures_beta]
+        for expansion in batch:
+            for side, chain in zip(self._sides, expansion.chains, strict=True):
+                if chain is not None and chain.point == expansion.point:
+                    side.serve(expansion.point)
         return batch, max(float(shortfall.excess.max()) for shortfall in shortfalls)
 
-    def _job(self, anchor: Anchor) -> Job:
+    def _job(self, expansion: ExpansionPoint) -> Job:
         starts = []
-        for side, chain in zip(self._sides, anchor.chains, strict=True):
+        for side, chain in zip(self._sides, expansion.chains, strict=True):
             if chain is None:
                 starts.append(np.zeros((self.fom.layout.size, 0), dtype=complex))
             else:
                 starts.append(side.space.residual(chain.point, chain.z, chain.mix))
-        depths = [0 if chain is None else chain.depth for chain in anchor.chains]
-        return Job(anchor.point, functools.partial(self._work, anchor.measures_beta, depths), starts)
+        depths = [0 if chain is None else chain.depth for chain in expansion.chains]
+        return Job(expansion.point, functools.partial(self._work, expansion.measures_beta, depths), starts)
 
     def _work(
         self, measures_beta: bool, depths: Sequence[int], solver: ShiftedSolver, primal: Array, dual: Array
@@ -210,18 +211,18 @@ class Spaces:
         self._count += 1
 
 
-def _first_way(run: Run) -> tuple[Floor | None, RealShifts | None]:
-    """Real shifts where β needs no anchors, or where a complex solve costs several real ones."""
+def _first_way(run: Run) -> tuple[CoercivityBound | None, RealShifts | None]:
+    """Real shifts where β needs no expansion points, or where a complex solve costs several real ones."""
 
     def find() -> Record:
-        # A run that began with anchors goes on with them.
-        found = None if run.is_natural or run.journal.recall("anchor 0") else run.dissipation()
-        return Record(astuple(found.floor(run.pencil)) if found else ())
+        # A run that began with expansion points goes on with them.
+        found = None if run.is_natural or run.checkpoint.recall(f"{_KEY} 0") else run.dissipation()
+        return Record(astuple(found.coercivity(run.pencil)) if found else ())
 
-    if may_dissipate(run.engine, run.fom) and len(numbers := run.remembered("floor", find).numbers):
-        floor = Floor(*numbers)
-        if floor.covers(np.concatenate([run.samples, 2 * run.samples])).all():
-            return floor, RealShifts(_ABOVE_PROVED * floor.rate)
+    if may_dissipate(run.engine, run.fom) and len(numbers := run.remembered(_COERCIVITY_KEY, find).numbers):
+        bound = CoercivityBound(*numbers)
+        if bound.covers(np.concatenate([run.samples, 2 * run.samples])).all():
+            return bound, RealShifts(_ABOVE_PROVED * bound.rate)
     if run.engine.solver == "iterative" and run.samples.any():
         return None, RealShifts(_ABOVE_SAMPLES * np.abs(run.samples[run.samples != 0]).min())
     return None, None

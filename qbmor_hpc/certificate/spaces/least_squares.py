@@ -7,7 +7,7 @@ So the problem is a square pencil, solved by one Schur form, with a few rows bel
 import numpy as np
 import scipy.linalg as la
 
-from ...engine import Array, real_product
+from ...engine import Array, real_product, svd
 from ..resolvent import ShiftedSchur
 
 _SPARE_ROWS = 2  # Inexact solves turn the range in a few more directions than theory does.
@@ -27,7 +27,7 @@ class PencilFit:
         slope = U.T @ E @ self._to_z
         self._square, self._top = slope[:rank], U[:, :rank]
         self._schur = ShiftedSchur(self._square) if rank else None
-        turning = np.linalg.svd(slope[rank:], full_matrices=False)[0][:, : b.shape[1] + _SPARE_ROWS]
+        turning = svd(slope[rank:])[0][:, : b.shape[1] + _SPARE_ROWS]
         self._rows, self._bottom = turning.T @ slope[rank:], U[:, rank:] @ turning
 
     def solve(self, points: Array) -> tuple[Array, Array]:

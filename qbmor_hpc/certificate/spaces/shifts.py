@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...engine import Array
+from ...engine import Array, svd
 from .planning import Shortfall
 
 _SPAN = 12.0  # A shift serves the points whose size is within this factor of it, at half a digit in three steps.
 _STRETCH = 30.0  # For the last points, slower steps are cheaper than a new shift.
-_PATIENCE, _GAIN = 16, 10.0  # Steps in which the error must fall by this factor; anchors are cheaper otherwise.
+_PATIENCE, _GAIN = 16, 10.0  # Steps in which the error must fall by this factor; complex points are cheaper otherwise.
 _LEADING, _MOST_VECTORS = 1e-3, 8  # A step takes the residuals' components down to this share of the first.
 
 
@@ -54,7 +54,7 @@ class RealShifts:
         if not wanted.any():
             return np.zeros((len(residuals), 0))
         block = (residuals[:, wanted] / lengths[wanted]) * (shortfall.excess[wanted] / shortfall.excess[wanted].max())
-        directions, sizes, _ = np.linalg.svd(np.hstack([block.real, block.imag]), full_matrices=False)
+        directions, sizes, _ = svd(np.hstack([block.real, block.imag]))
         return directions[:, : min(int((sizes > _LEADING * sizes[0]).sum()), wanted.any(axis=0).sum(), _MOST_VECTORS)]
 
     def _ratios(self, points: Array, shifts: Array | float) -> Array:

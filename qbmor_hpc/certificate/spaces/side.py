@@ -11,7 +11,7 @@ _NEAR_ROUNDING = 1e-11  # A backward error that stalls below this is the limit o
 
 
 class Side:
-    """A space, and the points at which its error steers the choice of anchors. Its state lives in `engine.agreed`."""
+    """A space, and the points at which its error steers the expansion points. Its state lives in `engine.agreed`."""
 
     def __init__(self, space: KrylovSpace, points: Array, part: int) -> None:
         self._part = part

@@ -21,8 +21,8 @@ _DEPTH = 2  # Lifted unknowns that only Q reaches: squares, and then fourth powe
 _NONLINEAR_SHARE = 0.1  # Enough to size what only Q and N reach, and too little to blur the rest.
 _UNMATCHED = 1e-6  # That share where no output sees what they reach, so that the two cannot be compared.
 _ROUGH = 1e-6  # The loads are as large as their equations' terms, so six digits size most entries.
-_PASSES = 5  # With the floor below, they span all of double precision.
-_FLOOR = 1e-60  # Of the largest size, for what nothing reaches; products of three such factors stay finite.
+_PASSES = 5  # With the limit below, they span all of double precision.
+_TINY = 1e-60  # Of the largest size, for what nothing reaches; products of three such factors stay finite.
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,7 @@ def natural_units(engine: Engine, fom: Operators, pencil: Pencil, points: Array)
     points, rtol = (np.abs(points), _ROUGH) if engine.solver == "iterative" else (points, 0.0)
     first = units = _one_pass(fom, pencil, points, rtol)
     for _ in range(_PASSES):
-        if units.mismatch < _FLOOR**-0.25:
+        if units.mismatch < _TINY**-0.25:
             break
         with closing(engine.pencil(fom.E, fom.A, pencil.frequency, units.powers_of_two())) as better:
             further = _one_pass(fom, better, points, rtol)
@@ -54,7 +54,7 @@ def natural_units(engine: Engine, fom: Operators, pencil: Pencil, points: Array)
                 fom.layout.max(np.abs(factors[:, None] * block)).max()
                 for factors, block in ((further.rows, fom.B), (further.columns, fom.Ct))
             )
-            < _FLOOR**2
+            < _TINY**2
         ):
             break
         units = further
@@ -69,7 +69,7 @@ def _one_pass(fom: Operators, pencil: Pencil, points: Array, rtol: float) -> Uni
     )
     chosen = points[list(dict.fromkeys(np.abs(sizes[:, None] - wanted).argmin(axis=0)))]
     x, y = np.max([_envelopes(scaled, pencil, s, rtol) for s in chosen], axis=0)
-    x, y = ((part / (layout.max(part) or 1.0)).clip(_FLOOR) for part in (x, y))
+    x, y = ((part / (layout.max(part) or 1.0)).clip(_TINY) for part in (x, y))
 
     E, A = abs(scaled.E), abs(scaled.A)
     mass, stiffness = (float(layout.inner(y, matrix @ x)) or 1.0 for matrix in (E, A))

@@ -25,11 +25,11 @@ def symmetric_units(engine: Engine, fom: Operators, frequency: float, natural: U
     has_own = of_mass.row_sums() > 0
     links, ratios = _links(model.A, frequency * abs(model.E) + abs(model.A), np.where(has_own, _BESIDE_MASS**0.5, 1.0))
     links, mass, nonlinear = links + of_mass, model.E.row_sums(), model.Q.envelope().row_sums()
-    anchored = (nonlinear > 0) & (mass > 0) & ~has_own
+    pulled = (nonlinear > 0) & (mass > 0) & ~has_own
     uniform = np.zeros(layout.size)
-    uniform[anchored] = 2 * np.log(nonlinear[anchored]) - 3 * np.log(mass[anchored])
-    uniform[anchored] -= layout.inner(uniform, 1.0 * anchored) / max(layout.inner(1.0 * anchored, 1.0 * anchored), 1)
-    pull = _UNLINKED + _UNIFORM * anchored
+    uniform[pulled] = 2 * np.log(nonlinear[pulled]) - 3 * np.log(mass[pulled])
+    uniform[pulled] -= layout.inner(uniform, 1.0 * pulled) / max(layout.inner(1.0 * pulled, 1.0 * pulled), 1)
+    pull = _UNLINKED + _UNIFORM * pulled
     pencil = engine.pencil(RowMatrix.diagonal(layout, links.row_sums() + pull), links, 1.0)
     logs = pencil.solve(1.0, (ratios + mass_ratios + pull * uniform)[:, None])[:, 0].real
     pencil.close()

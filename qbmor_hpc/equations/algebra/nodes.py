@@ -25,7 +25,7 @@ _DESCRIBED = 12  # Nodes, which fit a line.
 
 @dataclass(eq=False)
 class Unknown:
-    """`start` has this rank's entries. For an algebraic unknown it is only a guess, until `settle_start` has run."""
+    """`start` has this rank's entries. For an algebraic unknown it is only a guess, until it is made consistent."""
 
     name: str
     size: int

@@ -22,7 +22,7 @@ def assemble(model: Model, lift: Lift) -> Operators:
     fields = lift.fields
     layout = model.graph.layout(fields[-1].first + fields[-1].size - FIRST_UNKNOWN)
     operators = _operators(model, layout, [_oriented(field) for field in fields], lift.y)
-    operators = replace(operators, fields=_field_sizes(model, fields), twins=_twins(model))
+    operators = replace(operators, fields=_field_sizes(model, fields), velocity_pairs=_velocity_pairs(model))
     numbers = np.searchsorted([field.first for field in fields], layout.rows + FIRST_UNKNOWN, side="right") - 1
     masses = operators.E.row_sums()
     _require_rates(lift, layout, numbers[masses == 0])
@@ -95,7 +95,7 @@ def _field_sizes(model: Model, fields: Sequence[Field]) -> tuple[int, ...]:
     return tuple(sizes) if len(sizes) > 1 else ()
 
 
-def _twins(model: Model) -> tuple[tuple[int, int], ...]:
+def _velocity_pairs(model: Model) -> tuple[tuple[int, int], ...]:
     """Those with a multiplier have fields of two sizes."""
     own, hosts = [x for x in model.residuals if x not in model.hosts], {*model.hosts.values()}
     return tuple((own.index(q), own.index(v)) for q, v in model.velocities.items() if not {q, v} & hosts)

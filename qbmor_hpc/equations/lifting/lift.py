@@ -111,7 +111,7 @@ class Lift:
             if self._is_too_wide(left, right):
                 left, right = map(self._copy, node.operands)
             terms.append(self._times(left, right))
-        a, b = map(self._settled, node.operands)
+        a, b = map(self._preferred_form, node.operands)
         return total([a.scaled(b.constant), b.only().scaled(a.constant), *terms])
 
     def _of_quotient(self, node: Node) -> Form:
@@ -147,7 +147,7 @@ class Lift:
         rate, rate_of_argument = self.rates.of(node, node), self.rates.of(argument, node)
 
         def equation() -> Form:
-            rest_rate = beyond(self._form(rate), self._settled(rate_of_argument).scaled(slope))
+            rest_rate = beyond(self._form(rate), self._preferred_form(rate_of_argument).scaled(slope))
             return total([rest_rate, self._columns(field, RATE)], [1.0, -1.0])
 
         self._pending.append((field, equation))
@@ -174,7 +174,7 @@ class Lift:
             self._affine_forms[node] = form
         return self._affine_forms[node]
 
-    def _settled(self, node: Node) -> Form:
+    def _preferred_form(self, node: Node) -> Form:
         """Its affine form if it has one, since two projections of one term could cancel wrongly. A rate stays in E."""
         form = self._form(node)
         return form if RATE in form.parts else self._affine_forms.get(node, form)

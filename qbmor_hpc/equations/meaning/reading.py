@@ -19,7 +19,7 @@ from .values import Operator, Value, Vector
 def read_model(
     names: Names, values: Mapping[str, Scattered], offered: Collection[str], comm: Comm
 ) -> tuple[Model, list[int]]:
-    """With the places of doubtful inner products. A value takes the place of a definition or a parameter."""
+    """With the places of suspect inner products. A value takes the place of a definition or a parameter."""
     scope = Scope(graph := Graph(comm), list(offered))
     shapes = {name: _shape(name, value, names) for name, value in values.items()}
     sizes = infer_sizes(names, shapes)
@@ -45,7 +45,7 @@ def read_model(
     )
     channels = tuple(range(len(signals) + len(parameters))), tuple(range(len(outputs)))
     model = Model(graph, {x: residuals[x] for x in order}, y, ports, velocities, hosts, *channels)
-    return model, scope.arithmetic.doubts
+    return model, scope.arithmetic.suspect_products
 
 
 def _shape(name: str, value: Scattered, names: Names) -> tuple[int, ...]:

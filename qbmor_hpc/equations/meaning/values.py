@@ -49,10 +49,10 @@ Value = Vector | Operator
 
 
 class Arithmetic:
-    """`doubts` are the places of inner products that scale an unknown vector: allowed, and often a slip."""
+    """`suspect_products` are the places of inner products that scale an unknown vector: allowed, and often a slip."""
 
     def __init__(self, graph: Graph) -> None:
-        self._graph, self.doubts = graph, list[int]()
+        self._graph, self.suspect_products = graph, list[int]()
 
     def sum(self, terms: Sequence[Value], links: Sequence[Link]) -> Value:
         g, weights = self._graph, [1.0, *(1.0 if link.symbol == "+" else -1.0 for link in links)]
@@ -137,7 +137,7 @@ class Arithmetic:
         if scalar.inner is None or not (scalar.may_scale and scalar.is_weighted):
             return scalar
         if isinstance(vector, Operator) or _has_unknowns(vector.node):
-            self.doubts.append(scalar.inner)
+            self.suspect_products.append(scalar.inner)
         return Vector(scalar.node)
 
     def _matrix_product(self, left: Value, right: Value) -> Value:

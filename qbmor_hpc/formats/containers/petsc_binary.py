@@ -2,7 +2,7 @@
 
 A file is big-endian: a class id, the sizes, and for a sparse matrix its row lengths, columns and values. It does not
 say how wide its integers are or whether its scalars are complex, but its class id and its length tell. What they
-leave open is in `petsc_doubts`.
+leave open is in `petsc_ambiguities`.
 """
 
 import math

@@ -12,7 +12,7 @@ from ..containers import Other
 from ..reading import reading
 from ..text import as_text
 from .contents import open_contents
-from .petsc_settings import settled
+from .petsc_settings import disambiguated
 from .values import as_matrix, shared
 
 _MOST_CHARACTERS = 2**20  # Past the parser's own limit, so that it is the one to refuse.
@@ -64,7 +64,7 @@ def read_values(
                 raise InputError(f"{name} in {path} is {kind}; save it as a matrix of numbers")
             chosen[f" {label}"] = name, value  # No role has such a name, so any may be half of a symmetric matrix.
         caveats = [contents.variables[name].caveat() for name, _ in chosen.values()]
-        values = {key.strip(): value for key, (_, value) in settled(contents, chosen, settings).items()}
+        values = {key.strip(): value for key, (_, value) in disambiguated(contents, chosen, settings).items()}
         return {name: as_matrix(name, name, it) for name, it in values.items()}, (list(found), [*filter(None, caveats)])
 
     values, (offered, warnings) = shared(read, comm)

@@ -17,7 +17,7 @@ from .contents import Contents, open_contents
 from .discrete_time import require_continuous
 from .leftovers import review, vacancies
 from .naming import assignments, name_matrices, variable_for
-from .petsc_settings import settled
+from .petsc_settings import disambiguated
 from .roles import as_flags, listed
 from .values import as_matrix, shared
 
@@ -60,7 +60,9 @@ def read_named(
         names |= {role: variable_for(contents, role, settings[role]) for role in roles if role in settings}
         warnings = require_continuous(contents, names.values())
         chosen = {role: (name, contents.variables[name].load()) for role, name in names.items() if name}
-        found = {role: as_matrix(name, role, it) for role, (name, it) in settled(contents, chosen, settings).items()}
+        found = {
+            role: as_matrix(name, role, it) for role, (name, it) in disambiguated(contents, chosen, settings).items()
+        }
         if shape := _shape(found.get(next(iter(roles)))):
             vacant = {role: lambda shape: math.prod(shape) > 1 for role in roles if role not in names}
             warnings += review(contents, names, vacant, {}, shape[0], 1)
@@ -89,7 +91,7 @@ def _read(path: Path, settings: Mapping[str, Any]) -> tuple[dict[str, Any], Rema
     contents = open_contents(path, settings)
     assigned = assignments(contents, settings)
     warnings = require_continuous(contents, assigned.values())
-    chosen = settled(contents, name_matrices(contents, assigned), settings)
+    chosen = disambiguated(contents, name_matrices(contents, assigned), settings)
     roles = assigned | {role: name for role, (name, _) in chosen.items()}
     found: dict[str, Any] = {}
     for role in list(chosen):

@@ -1,4 +1,4 @@
-"""Settling what a model's PETSc files leave open, by the settings or with a refusal that names them. Rank-local."""
+"""Deciding what a model's PETSc files leave open, by the settings or with a refusal that names them. Rank-local."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -15,7 +15,7 @@ _EXPORTED = [("E",), ("A",), ("B",), ("C",), ("D",), ("Q", "Qijk"), ("N", "N1")]
 _NEVER_SYMMETRIC = ("B", "C", "Cv", "D", "Qijk")
 
 
-def settled(
+def disambiguated(
     contents: Contents, chosen: Mapping[str, tuple[str, Any]], settings: Mapping[str, Any]
 ) -> dict[str, tuple[str, Any]]:
     """`chosen`, which has (name, value) for each role, with each PETSc file set to be read as it is meant."""
@@ -56,10 +56,10 @@ def _in_precision(files: dict[str, PetscFile], foreign: Collection[str], precisi
             f"{files[short[0]].path} has only 4 bytes a value; give --set precision=single if it comes from "
             "a PETSc in single precision, and otherwise copy it again, since it is truncated"
         )
-    doubted = [name for name in long if name in foreign]
-    if precision is None and seem_single_complex([files[name] for name in doubted]):
+    ambiguous = [name for name in long if name in foreign]
+    if precision is None and seem_single_complex([files[name] for name in ambiguous]):
         raise InputError(
-            f"the values in {listed(doubted)} look like complex numbers in single precision, which PETSc's files do "
+            f"the values in {listed(ambiguous)} look like complex numbers in single precision, which PETSc's files do "
             "not tell from real ones in double precision; give --set precision=single or --set precision=double"
         )
     return files

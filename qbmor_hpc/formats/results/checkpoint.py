@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from ..._errors import InputError, QbmorError
-from ...certificate import Record, Samples, Sampling
+from ...certificate import Record, RecordStore, Samples, Sampling
 from ...engine import Array, Layout, stop_if_signalled
 from ...system import same_fingerprint
 from ..atomic import write_atomically
@@ -34,8 +34,8 @@ class ForeignCheckpointError(InputError):
     """A sound checkpoint of another model or other samples."""
 
 
-class Checkpoint:
-    """A `Journal` in one of the folders of `root`: in `earlier`, to go on from there, or else in a vacant one."""
+class Checkpoint(RecordStore):
+    """A `RecordStore` in one of the folders of `root`: in `earlier`, to go on from there, or else in a vacant one."""
 
     def __init__(self, root: Path, layout: Layout, earlier: Path | None) -> None:
         self._root, self._layout, self._comm = root, layout, layout.comm

@@ -25,9 +25,9 @@ _NAMES = _RE, re.compile(f"{_IM.pattern}|{_OTHER.pattern}", re.IGNORECASE)
 def read_samples(path: Path) -> Array:
     table = read_table(Path(path), _NAMES, imaginary=True, most=MAX_SAMPLES)
     if table.numbered:
-        raise table.numbered_doubt("re,im" if len(table.columns) > 1 else "s")
+        raise table.numbered_ambiguity("re,im" if len(table.columns) > 1 else "s")
     if table.header.titles in (("i",), ("j",)):
-        raise table.doubt("may be a title, or the imaginary unit", "write 1j, or delete the line")
+        raise table.ambiguity("may be a title, or the imaginary unit", "write 1j, or delete the line")
     samples = []
     for line, numbers in table.numbers(columns := _columns(table)):
         if len(numbers) > 2 or (len(numbers) == 2 and any(number.imag for number in numbers)):
@@ -50,9 +50,9 @@ def _columns(table: Table) -> list[int]:
     elif len(columns) == 2 and real == columns[1:]:
         columns = columns[::-1]
     elif len(columns) == 2 and imaginary == columns[:1] != real:
-        raise table.doubt("may put the imaginary part first")
+        raise table.ambiguity("may put the imaginary part first")
     if len(columns) == 2 and table.header.certain and set(table.named(_OTHER)) & set(columns) - {*real, *imaginary}:
-        raise table.doubt("may be no real and imaginary part", "give s in rad/s, under the header re,im")
+        raise table.ambiguity("may be no real and imaginary part", "give s in rad/s, under the header re,im")
     table.require_certain(columns)
     return columns[:3]
 
@@ -62,7 +62,7 @@ def _unit(table: Table) -> complex:
     if table.named(_RE) or not (table.named(_IM) or table.named(_OTHER)):
         return 1
     if table.named(_OTHER) or not table.header.certain:
-        raise table.doubt(
+        raise table.ambiguity(
             "may mean points on the imaginary axis, or real ones", "give s in rad/s, under the header im or re"
         )
     return 1j

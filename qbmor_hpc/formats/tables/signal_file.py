@@ -29,7 +29,7 @@ def read_signal(path: Path) -> tuple[Array, Array]:
             )
     if table.numbered:
         if rows[1][1][0].real > 0:
-            raise table.numbered_doubt("t,u" if width == 2 else "t,u1,u2,…")
+            raise table.numbered_ambiguity("t,u" if width == 2 else "t,u1,u2,…")
         rows = rows[1:]  # As numbers, it would be a row that holds only before t = 0.
     values = np.array([numbers for _, numbers in rows]).real
     t, u = values[:, 0].copy(), values[:, 1 if width == 2 else slice(1, None)].copy()
@@ -61,10 +61,10 @@ def _columns(table: Table) -> list[int]:
     if len(times) > 1:  # Beside a time, T is a temperature.
         times = [column for column in times if not re.match(r"T(?:\b|_)", table.title(column))] or times
     if len(times) > 1 and len(table.columns) > 2:
-        raise table.doubt("has several columns of times", "keep one, or give each input a file of its own")
+        raise table.ambiguity("has several columns of times", "keep one, or give each input a file of its own")
     if len(times) != 1:
         if re.fullmatch(r"u\d*", table.title(table.columns[0])) and len(table.columns) > 1:
-            raise table.doubt("has no column of times", "add one called t")
+            raise table.ambiguity("has no column of times", "add one called t")
         times = table.columns[:1]
         inputs = inputs if len(inputs) > 1 and times[0] not in inputs else []
     columns = times + (inputs or [column for column in table.columns if column not in times])
@@ -76,9 +76,9 @@ def _inputs(table: Table) -> list[int]:
     """The columns called u, or else u1, u2, … in the order of their numbers."""
     numbers = {column: match[1] for column in table.columns if (match := _INPUT.search(table.title(column)))}
     if len(numbers) < sum(bool(_INPUT.search(title)) for title in table.header.titles):
-        raise table.doubt("names an input that has no values", "fill its column, or delete its title")
+        raise table.ambiguity("names an input that has no values", "fill its column, or delete its title")
     if plain := [column for column in numbers if numbers[column] is None]:
         return plain
     if len(set(map(int, numbers.values()))) < len(numbers):
-        raise table.doubt("names an input twice", "number the inputs u1, u2, …")
+        raise table.ambiguity("names an input twice", "number the inputs u1, u2, …")
     return sorted(numbers, key=lambda column: int(numbers[column]))

@@ -42,14 +42,14 @@ class Table:
     def require_certain(self, chosen: list[int]) -> None:
         """Only a sure header may change the order of the columns, or leave one out."""
         if chosen != self.columns and not self.header.certain:
-            raise self.doubt("may be a remark, or name the columns")
+            raise self.ambiguity("may be a remark, or name the columns")
 
-    def doubt(self, cause: str, remedy: str = "") -> InputError:
+    def ambiguity(self, cause: str, remedy: str = "") -> InputError:
         titles = ", ".join(self.header.titles)[:60]
         remedy = remedy or "delete the line, or make it a plain header such as re,im or t,u"
         return InputError(f"{self.path}, line {self.header.line}: {titles!r} {cause}; {remedy}")
 
-    def numbered_doubt(self, header: str) -> InputError:
+    def numbered_ambiguity(self, header: str) -> InputError:
         line, row = self.rows[0]
         return InputError(
             f"{self.path}, line {line}: {','.join(row)[:40]} could be numbers, or the header that pandas gives columns "
@@ -124,7 +124,7 @@ def _without_labels(table: Table, names: Names, imaginary: bool) -> Table:
             return replace(table, header=replace(table.header, titles=("", *titles)), columns=columns[1:])
         if more and named:
             remedy = "give each column a title, and use no separator of thousands"
-            raise table.doubt(f"names fewer columns than line {more[0]} has", remedy)
+            raise table.ambiguity(f"names fewer columns than line {more[0]} has", remedy)
         return table if named else replace(table, header=Header())
     # A signal's index is its time, unless another column is, or the index only counts the rows.
     is_time = not imaginary and not table.named(names[0]) and not all(map(WHOLE.fullmatch, labels))

@@ -58,7 +58,9 @@ def with_fields(operators: Operators, fields: Sequence[int] | None) -> Operators
         valid = False
     if not valid:
         raise InputError(f"--fields {fields}: give positive whole numbers that add up to the {operators.n} unknowns")
-    return replace(operators, fields=sizes, twins=operators.twins if sizes == operators.fields else ())
+    return replace(
+        operators, fields=sizes, velocity_pairs=operators.velocity_pairs if sizes == operators.fields else ()
+    )
 
 
 def _linear_part(given: Mapping[str, Scattered], comm: Comm) -> Operators:

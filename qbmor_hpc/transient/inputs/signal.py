@@ -41,13 +41,13 @@ class Signal:
             raise self._undefined(times[~np.isfinite(values)].min())
         return values
 
-    def varied(self, gain: float, speed: float) -> Signal:
-        """gain · u(speed · t)."""
+    def varied(self, gain: float, speed: float, start: float = 0.0) -> Signal:
+        """gain · u(start + speed · t)."""
 
         def survey(t_end: float) -> Array:
-            return _within(self.survey(speed * t_end) / speed, t_end)
+            return _within((self.survey(start + speed * t_end) - start) / speed, t_end)
 
-        return Signal(self.name, lambda t: gain * self.values(speed * t), survey, self.corners)
+        return Signal(self.name, lambda t: gain * self.values(start + speed * t), survey, self.corners)
 
     @classmethod
     def from_expression(cls, text: str) -> Signal:

@@ -16,6 +16,8 @@ def integrate_by_lsoda(
     """The states at the times. One beyond `limit`, or more evaluations of f than `allowance`, is a blow-up."""
     from scipy.integrate import odeint  # It is slow to load.
 
+    now, u = 0.0, dynamics.start[1]
+
     def force(x: Array, elapsed: float) -> Array:
         nonlocal now, u, allowance
         if elapsed != now:

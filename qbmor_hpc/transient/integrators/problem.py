@@ -38,7 +38,7 @@ class Problem(ABC):
     def factor(self, s: complex) -> Solve | None:
         """A solver for sE - J, or `None` if that is singular. One for a real s and one for a complex s stay valid."""
 
-    def state_limit(self, scale: Array | float, linear_size: float) -> Array:
+    def state_limit(self, scale: Any, linear_size: float) -> Any:
         """The size of state past which a solution will not come back, from its expected one and that of A + E/t_end.
 
         An unstable model may grow from a tiny seed until its quadratic term balances the linear one, but hardly more.
@@ -64,22 +64,18 @@ class DenseProblem(Problem):
         lu, pivots, zero_pivot = decompose(rows[:, None] * matrix)
         return None if zero_pivot else lambda vector: substitute(lu, pivots, rows * vector)[0]
 
-    def expected(self, slow_point: complex, sizes: Array) -> tuple[Array, Array]:
+    def expected(self, slow_point: complex, sizes: Array) -> tuple[Array, Any]:
         """A low estimate of each entry of the state, and the `state_limit`, for each column of the inputs' sizes."""
         if (solve := self.factor(slow_point)) is None:
             raise InputError("the model's pencil sE - A is singular, so it fixes no state; reduce it another way")
         expected = np.abs([solve(column) for column in self.model.B.T]).T @ sizes
-        return expected, self.state_limit(expected.max(axis=0), np.abs(self.model.A).max() + slow_point.real)
+        return expected, self.state_limit(expected.max(axis=0) + 1e-300, np.abs(self.model.A).max() + slow_point.real)
 
 
 class SparseProblem(Problem):
     def __init__(self, dynamics: Dynamics, engine: Engine) -> None:
-        self.dynamics, self._engine, E = dynamics, engine, dynamics.E
-        self.comm, self.algebraic, self.is_semi_explicit = (
-            engine.comm,
-            E.column_sums() == 0,
-            is_semi_explicit(E, engine),
-        )
+        self.dynamics, self._engine, self.comm, E = dynamics, engine, engine.comm, dynamics.E
+        self.algebraic, self.is_semi_explicit = E.column_sums() == 0, is_semi_explicit(E, engine)
         self.singular, self._rows = not self.is_semi_explicit or E.layout.any(self.algebraic), reciprocal(E.row_sums())
         self._factors: dict[bool, Factors] = {}  # For a real s and for a complex one.
         engine.owner.callback(self._free_factors)

@@ -35,6 +35,7 @@ class Radau:
     def __init__(self, control: ErrorControl) -> None:
         self.control, self._problem, self.lands = control, control.problem, True
         self._tolerance = 0.1 * control.rtol ** (2 / 3)  # The estimate is of order 3, and so far above the error.
+        self._fresh = False
 
     def restart(self, x: Array, u: Callable[[float], Array], step: float) -> None:
         self.x, self.elapsed, self.proposal, self._last, self._u = x, 0.0, step, step, u

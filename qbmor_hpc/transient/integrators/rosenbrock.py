@@ -59,19 +59,19 @@ def integrate_together(
     fewest = np.concatenate([drive.begins_anew for drive in drives]) * is_singular * _STEPS_AFTER_A_JUMP
 
     def sizes(x: Array) -> Array:
-        return np.hstack([np.abs(is_state * x).max(axis=1, keepdims=True), np.abs(x @ C.T)])
+        return np.concatenate([np.abs(is_state * x).max(axis=1, keepdims=True), np.abs(x @ C.T)], axis=1)
 
     while len(active):
-        width, left = widths[cell[active]], 1 - done[active]
-        count = np.ceil(left * np.maximum(0.95 * width / proposal[active], fewest[cell[active]]))
+        at = cell[active]
+        width, left, least, cells = widths[at], 1 - done[active], fewest[at], polynomials[at]
+        count = np.ceil(left * np.maximum(0.95 * width / proposal[active], least))
         share = left / count
         places = done[active, None] + share[:, None] * _NODES
-        cells = polynomials[cell[active]]
         u = (places[..., None] ** _POWERS @ cells).transpose(1, 0, 2)
         slope = (_POWERS[1:] * places[:, :1, None] ** _POWERS[:-1] @ cells[:, 1:])[:, 0] * share[:, None]
         new, error = _step(problem, x[active], u, slope, share * width)
 
-        counts = np.arange(len(tolerances)) * fewest[cell[active], None] == 0
+        counts = np.arange(len(tolerances)) * least[:, None] == 0
         reached = np.maximum(peaks[active], counts * sizes(new))
         excess = np.fmin((counts * sizes(error) / (tolerances * reached)).max(axis=1), 1e300)
         factor, taken = (0.85 * excess.clip(1e-8) ** -0.25).clip(0.1, 6.0), excess <= 1
@@ -91,7 +91,7 @@ def integrate_together(
 def _step(problem: DenseProblem, x: Array, u: Array, slope: Array, step: Array) -> tuple[Array, Array]:
     """The new states and their errors. `u` is at [stage, run, input], and `slope` is the step times u'."""
     dynamics, is_state, diagonal = problem.dynamics, ~problem.algebraic, np.arange(x.shape[1])
-    matrices, inertia, rows = dynamics.jacobian(x.T, u[0].T), is_state / step[:, None], np.ones(1)
+    matrices, inertia = dynamics.jacobian(x.T, u[0].T), is_state / step[:, None]
     matrices[:, diagonal, diagonal] -= inertia / _GAMMA
     if problem.singular:  # Algebraic rows are of another size than the rest, and pivoting must not go by that.
         rows = 1 / np.abs(matrices).sum(axis=2)
@@ -99,8 +99,12 @@ def _step(problem: DenseProblem, x: Array, u: Array, slope: Array, step: Array) 
     # LAPACK takes each matrix as it lies in memory, which is transposed.
     factors = [dgetrf(matrix.T, overwrite_a=True)[:2] for matrix in matrices]
     drift, stages = dynamics.input_terms(x.T, slope.T).T, np.empty((len(_STAGES), *x.shape))
-    for index, weights in enumerate(_STAGES):
+    for index, (weights, stage) in enumerate(zip(_STAGES, stages, strict=True)):
         change, history = (weights @ stages[:index].reshape(index, x.size)).reshape(2, *x.shape)
-        forces = -rows * (dynamics.force((x + change).T, u[index].T).T + inertia * history + _SLOPES[index] * drift)
-        stages[index] = [dgetrs(*factor, force, 1)[0] for factor, force in zip(factors, forces, strict=True)]
+        force = dynamics.force((x + change).T, u[index].T).T
+        np.subtract(-_SLOPES[index] * drift - inertia * history, force, out=stage)
+        if problem.singular:
+            stage *= rows
+        for (lu, pivots), own in zip(factors, stage, strict=True):
+            dgetrs(lu, pivots, own, 1, 1)  # Transposed, and in place.
     return x + change + stages[-1], stages[-1]

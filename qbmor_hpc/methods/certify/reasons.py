@@ -1,0 +1,91 @@
+"""Why the default method ended as it did, in words."""
+
+import math
+from collections.abc import Iterator
+
+from ...certificate import Certificate
+from ...engine import show_point
+from ..enrich import Training
+from ..select import Candidate
+from ..target import Target
+
+_MULTIPLIER = "an output reads a multiplier, such as a pressure, which no basis follows; leave it out with --outputs"
+_SIMULATE = "see whether the full model does with `qbmor simulate`"
+
+
+def stop_reason(certificate: Certificate, target: Target, ending: str, failure: str | None) -> str:
+    """`ending` says why a greedy loop stopped short. `failure` is that on ranges of inputs, if the goal has any."""
+    in_frequency = _in_frequency(certificate, target, ending)
+    in_time = failure or "the estimated transient error is within the tolerance"
+    return in_frequency if failure is None else in_time + f"; in H1 and H2, {in_frequency}" * target.goal.binding
+
+
+def _in_frequency(certificate: Certificate, target: Target, ending: str) -> str:
+    goal, functions = target.goal, target.reference.functions
+    if certificate.failure:
+        return certificate.failure
+    if not goal.prefers_small:
+        verdict = "meets" if certificate.is_met else "misses"
+        return f"the best model of order at most {goal.max_order}; it {verdict} the tolerance"
+    if goal.accepts(certificate.is_met):
+        return "the bounds are within the tolerance"
+    if math.inf in certificate.remainder.values():
+        return "the tolerance is not reached: the best model is singular to working precision"
+    if all(function.is_zero for function in functions):
+        return "the transfer functions are zero to working precision; check B and C, or give --atol"
+    roundings = {one: max(one.remainder, certificate.remainder[one.name.lower()] or 0.0) for one in functions}
+    for one, error in sorted(roundings.items(), key=lambda item: -item[1] / (item[0].scale or 1e-300)):
+        if error > 0.9 * (tolerance := float(goal.tolerance.at(one.sizes).max())):
+            shortfall = f"the tolerance {tolerance:.1e} for {one.name} is below the rounding error of {error:.1e}"
+            flag = f"--rtol {5 * error / one.scale:.0e}" if error < 0.02 * one.scale else f"--atol {5 * error:.0e}"
+            return f"{shortfall}: give {flag}, or move the samples away from the poles"
+    if all((certificate.bound[name] or 0.0) <= (certificate.tolerance[name] or 0.0) for name in certificate.bound):
+        return "the tolerance is not reached: it is missed in a weak channel, or between the samples of H2"
+    return f"the tolerance is not reached: {ending or f'no candidate up to order {target.order_limit} meets it'}"
+
+
+def blow_up_failure(training: Training, target: Target) -> str:
+    """Collective."""
+    if (lost := training.blown_up) is None:
+        return ""
+    fom, when = target.run.fom, f"at about t = {lost.blow_up_time:.2g} under one of them ({lost.drive.name})"
+    aside = f". If the full model does not, {_MULTIPLIER}" * fom.layout.any(fom.multipliers & fom.Ct.any(axis=1))
+    cause = f"no model follows all inputs: even the intermediate one blows up {when}"
+    return f"{cause}; {_SIMULATE}, and narrow --input-range or shorten --t-end{aside}"
+
+
+def transient_failure(
+    training: Training, target: Target, order: int, error: float, change: float, instant: float
+) -> str:
+    """From the three parts of the estimate."""
+    if (total := error + change + instant) <= training.goal.tolerance:
+        return ""
+    if instant > max(error, change):
+        cause = _MULTIPLIER
+    elif change > training.accuracy:
+        cause = f"the intermediate model still changes at order {training.projection.model.order}; narrow the inputs"
+    elif order >= target.order_limit - 1:
+        cause = f"no model up to order {target.order_limit} meets it"
+    else:
+        cause = "fresh inputs keep finding larger errors; the response may be too sensitive to them"
+    return f"the estimated transient error {total:.1e} is above the tolerance {training.goal.tolerance:g}: {cause}"
+
+
+def probe_warnings(training: Training | None, target: Target, chosen: Candidate) -> Iterator[str]:
+    """For a probe without ranges, which has no say in the status. Collective."""
+    if training is None or training.goal.ranges:
+        return
+    if lost := training.blown_up:
+        cause = f"the probe was not used: the intermediate model blows up under it at about t = {lost.blow_up_time:.2g}"
+        yield f"{cause}; {_SIMULATE}, and try a weaker or shorter probe"
+    elif (change := max(training.changes.max(), training.instant_error(target.run))) > 100 * training.accuracy:
+        yield f"probe errors are measured against an intermediate model that is itself good only to {change:.1e}"
+    if not target.goal.accepts((error := chosen.transient_error or 0.0) <= training.goal.tolerance):
+        yield f"no candidate follows the probe within --rtol; this one's error is {error:.1e}"
+
+
+def instability_warnings(target: Target, chosen: Candidate) -> Iterator[str]:
+    if target.mode is not None:
+        fate = "keeps it" if chosen.is_stable else "does not have that pole as its rightmost"
+        where, state = show_point(target.mode.pole), "start" if target.run.fom.equations else "steady state"
+        yield f"the full model is unstable at its {state}, with a pole at {where}; the reduced model {fate}"
