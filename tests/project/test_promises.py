@@ -19,7 +19,7 @@ import qbmor_hpc as qb
 from qbmor_hpc.cli.main import COMMANDS, build_parser, main
 from qbmor_hpc.cli.parsing import flags
 
-STORED = ROOT / "tests/stored/v1"
+STORED, SECOND = ROOT / "tests/stored/v1", ROOT / "tests/stored/v2"
 REQUEST = {"shift": 0.5, "band": (1, 30), "samples": 3, "rtol": 1e-2}
 
 
@@ -115,6 +115,34 @@ def test_a_stored_checkpoint_resumes(tmp_path, engine):
     folder = shutil.copytree(STORED / "result", tmp_path / "result")
     report = qb.reduce(qb.load("rc-ladder", nodes=4), out=folder, resume=True, engine=engine, **REQUEST).report
     assert report.resumed and report.converged and report.counts["svds"] == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "model", "settings", "options"),
+    [
+        ("result-on-a-band", "burgers", {"n": 12}, {"rtol": 1e-3}),
+        ("result-of-training", SECOND / "rod.eq", {}, {"transient_tol": 1e-2}),
+    ],
+    ids=["band", "training"],
+)
+def test_a_result_with_a_checkpoint_of_version_2_opens_whole_and_resumes(tmp_path, name, model, settings, options):
+    folder, fom = shutil.copytree(SECOND / name, tmp_path / name), qb.load(model, engine="scipy", **settings)
+    rom, stored = qb.load(folder), json.loads((folder / "report.json").read_text())
+    assert (dict(rom.report.bound), rom.report.reference) == (stored["bound"], stored["reference"])
+    assert [one.name for one in rom.report.candidates] == [one["name"] for one in stored["candidates"]]
+    assert true_errors(Truth.of_fom(fom), rom, rom.report.samples)["h2"] <= stored["bound"]["h2"]
+    report = qb.reduce(fom, out=folder, resume=True, **options).report
+    assert report.resumed and report.converged and report.order <= rom.order + 1
+    assert report.counts["svds"] == 0 and report.counts["solves"] <= 0.05 * stored["counts"]["solves"]
+
+
+def test_a_stored_training_simulates_and_estimates_its_error_also_as_an_export():
+    rom, fom = qb.load(SECOND / "result-of-training"), qb.load(SECOND / "rod.eq", engine="scipy")
+    exact, ours = (qb.simulate(model, 2, 1, 20, parameters={"k": 2})[1] for model in (fom, rom))
+    estimate = qb.estimate_error(rom, 2, 1, 20, parameters={"k": 2})[1]
+    assert estimate.max() == pytest.approx(np.abs(ours - exact).max(), rel=0.5) and estimate.max() < 1e-2 * exact.max()
+    assert qb.load(SECOND / "export.mat").h2(1j, 2.0) == pytest.approx(rom.h2(1j, 2.0))
 
 
 @pytest.mark.parametrize("name", ["rom.npz", "report.json", "checkpoint/index.json"])
