@@ -33,3 +33,10 @@ def test_links_lead_to_files_and_headings(page):
         if fragment:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert fragment in {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_the_page_of_remedies_quotes_messages_that_the_code_has():
+    source = "".join(path.read_text() for path in (ROOT / "qbmor_hpc").rglob("*.py"))
+    firsts = re.findall(r"^\| (`.*?`) \|", (ROOT / "docs/troubleshooting.md").read_text(), re.MULTILINE)
+    quotes = re.findall(r"`(.*?)`", " ".join(firsts))
+    assert len(quotes) > 20 and [quote for quote in quotes if quote not in source] == []
