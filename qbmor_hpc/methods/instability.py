@@ -9,7 +9,9 @@ from ..certificate import Solutions
 from ..engine import Array, Job, ShiftedSolver
 
 _SUSPECT, _CONFIRMED = 1e-2, 1e-7  # Relative residuals of an eigenpair.
-_MASSLESS = 1e-12  # Of its terms: a mode with less mass is at infinity, but for the rounding in the entries of E.
+# Times the largest sample, and of its terms: a mode so far out, with so little mass, is at infinity but for the
+# rounding in E. The mass alone does not tell, since that of a complex mode vanishes in any symmetric pencil.
+_FAR, _MASSLESS = 100.0, 1e-12
 _INVERSE_ITERATIONS = 8  # From a shift this near, each gains a digit or more.
 
 
@@ -40,7 +42,8 @@ def unstable_mode(solutions: Solutions) -> Mode | None:
         # Near a pole at infinity, inverse iteration ends anywhere.
         if pole is not None and abs(pole - value) < abs(value) / 2 and pole.real > max(least, 1e-8 * abs(pole)):
             x, E = run.pencil.columns[:, None] * vector, run.fom.E
-            if abs(E.layout.inner(x.conj(), E @ x)) >= _MASSLESS * E.layout.inner(abs(x), abs(E) @ abs(x)):
+            has_mass = abs(E.layout.inner(x.conj(), E @ x)) >= _MASSLESS * E.layout.inner(abs(x), abs(E) @ abs(x))
+            if has_mass or abs(pole) < _FAR * np.abs(run.samples).max():
                 return Mode(pole, x)
     return None
 

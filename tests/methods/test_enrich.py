@@ -41,6 +41,15 @@ def test_a_two_sided_loop_serves_a_nonlinear_model_only_where_the_other_fails():
             assert [one.two_sided for one, _ in enrich(target).models] == sides
 
 
+def test_an_unstable_pair_of_a_symmetric_pencil_is_found_and_kept():
+    """E is indefinite, so x*Ex is 0 for the pair 1 ± 2i."""
+    matrices = {"E": np.diag([1.0, -1, 1]), "A": np.array([[1.0, 2, 0], [2, -1, 0], [0, 0, -3]])}
+    with target_of(matrices | {"B": np.ones((3, 1)), "C": np.ones((1, 3))}) as target:
+        models = enrich(target).models
+    assert target.mode.pole == pytest.approx(1 + 2j)
+    assert all(one.model.poles().real.max() == pytest.approx(1) for one, _ in models)
+
+
 def test_training_follows_the_full_model_and_goes_on_without_changing_its_earlier_result():
     with target_of(matrices := rod(), transient=STEPS, binding=False) as target:
         first = enrich(target)

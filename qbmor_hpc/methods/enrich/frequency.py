@@ -103,7 +103,8 @@ def greedy_loops(target: Target) -> list[Greedy]:
     if fom.is_linear and projection != "one-sided":
         loops.append(Greedy(target, TWO_SIDED).overshoot())
     if projection != "two-sided" and (_stable_order(loops) or 0) <= tuning.LARGEST_OVERSHOT:
-        loops.append(galerkin_loop(target).overshoot(_stable_order(loops)))
+        rival = _stable_order(loops)  # Against one, a trial of other units does not pay.
+        loops.append((Greedy(target, ONE_SIDED) if rival else galerkin_loop(target)).overshoot(rival))
         if len(fom.fields) > 1 and not fom.is_linear:
             largest = _stable_order(loops, tuning.BY_FIELD_SLACK)
             loops.append(Greedy(target, BY_FIELD, loops[0].units).overshoot(largest))

@@ -108,8 +108,8 @@ def _residuals(run: Run, small: Projection, trajectories: Sequence[Trajectory]) 
     z, rates, inputs, spans = run.engine.agreed(lambda: _picked(small.model, trajectories, count))
     x, rates = V @ z, V @ rates
     residuals = fom.residual(rates, x, inputs)
-    terms = [np.abs(part).max(axis=1, initial=0.0) for part in (residuals, fom.A @ x, fom.E @ rates)]
-    return residuals, spans, np.max(terms, axis=0)
+    terms = [np.abs(matrix @ block).max(axis=1, initial=0.0) for matrix, block in ((fom.A, x), (fom.E, rates))]
+    return residuals, spans, np.max([*terms, np.abs(residuals).max(axis=1, initial=0.0)], axis=0)
 
 
 def _picked(model: DenseModel, trajectories: Sequence[Trajectory], count: int) -> tuple[Array, ...]:

@@ -83,7 +83,7 @@ def minimax_bases(target: Target, greedy: Projection, order: int) -> list[Array]
     pairs = 0 if is_linear(greedy.model) else (tuning.SAMPLES_FOR_PAIRS * greedy.model.n_inputs) ** 2
     if pairs * greedy.model.order > tuning.MOST_ENTRIES or order > min(greedy.model.order, tuning.LARGEST_ORDER):
         return []
-    snapshots, met, stride = Snapshots(target, greedy), {}, max(order // tuning.STRIDES, 1)
+    snapshots, met, stride = Snapshots(target, greedy), dict[bool, Array](), max(order // tuning.STRIDES, 1)
     weights, reached = snapshots.weights, order + stride
     while 0 < stride < reached:
         V, moved = _fitted(target, greedy, snapshots, weights, reached - stride)
