@@ -9,8 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...engine import Array
-from .schedule import plan
+from .breaks import SHORTEST, Breaks
+from .schedule import input_size, plan, require_moderate
 from .signal import Signal
+from .table import table_of
 
 _FEWEST_CELLS, _CELLS_A_PERIOD = 200, 24  # A wave's peak is then within 1% of its value at a cell's end.
 _AFTER_A_JUMP = np.array([3e-4, 3e-3, 2e-2, 0.1, 0.4])  # Of a cell: the fast modes show only there.
@@ -19,7 +21,6 @@ _FIT = np.linalg.inv(np.vander(_NODES, increasing=True))
 _BETWEEN_NODES = 0.35  # Where a polynomial through them errs most.
 _MOST_CELLS = 100_000  # A function that returns noise would be split without end.
 _MISFIT = 1e-7  # Of an input's peak.
-_SHORTEST = 1e-11  # Of the span. The schedule places a jump to a hundredth of this.
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,18 +38,39 @@ class Drive:
     sizes: Array
 
     @classmethod
-    def of(cls, signals: Sequence[Signal], constant_input: bool, t_end: float, periods: float = 0.0) -> Drive:
-        """`periods` is how many the fastest wave is known to have."""
-        schedule, cells = plan(signals, constant_input, t_end), max(_FEWEST_CELLS, math.ceil(_CELLS_A_PERIOD * periods))
-        jumps = np.array([segment.start for segment in schedule.segments])
-        others = np.r_[
-            np.linspace(0, t_end, cells + 1)[1:-1], np.add.outer(jumps, _AFTER_A_JUMP * t_end / cells).ravel()
-        ]
-        edges = _with(np.r_[jumps, t_end], others)
-        for signal in signals:
+    def of(
+        cls,
+        signals: Sequence[Signal],
+        constant_input: bool,
+        t_end: float,
+        periods: float = 0.0,
+        *,
+        times: Array | Sequence[float] = (),
+    ) -> Drive:
+        """`periods` is how many the fastest wave is known to have. Each of the `times` gets an edge."""
+        breaks = [signal.breaks(t_end) for signal in signals]
+        known = [one for one in breaks if one is not None]
+        unknown = [signal for signal, one in zip(signals, breaks, strict=True) if one is None]
+        periods = max([periods, *(one.frequency * t_end / (2 * math.pi) * (1 - 1e-12) for one in known)])
+        cells = max(_FEWEST_CELLS, math.ceil(_CELLS_A_PERIOD * periods))
+        found = [segment.start for segment in plan(unknown, False, t_end).segments] if unknown else [0.0]
+        edges = _with(np.array([*found, t_end]), *(one.jumps for one in known))
+        jumps, cell = edges[:-1], t_end / cells
+        edges = _with(_with(edges, *(one.corners for one in known)), np.asarray(times, dtype=float))
+        even, after_jumps = np.linspace(0, t_end, cells + 1), np.add.outer(jumps, _AFTER_A_JUMP * cell).ravel()
+        edges = _with(edges, even, after_jumps, *(_about_ramps(one, cell) for one in known if len(one.ramps)))
+        for signal in unknown:
             edges = _refined(signal, edges)
         parts = [_fitted(signal, edges) for signal in signals] + [np.eye(5)[[0] * (len(edges) - 1)]] * constant_input
-        return cls(tuple(signals), edges, np.stack(parts, axis=2), np.isin(edges[:-1], jumps), schedule.sizes)
+        polynomials, begins_anew = np.stack(parts, axis=2), np.zeros(len(edges) - 1, dtype=bool)
+        begins_anew[edges.searchsorted(jumps)] = True
+        integrals = np.diff(edges)[:, None] * (1 / np.arange(1, 6) @ polynomials)
+        sizes = input_size(integrals, np.abs(integrals).sum(axis=0), t_end)
+        return cls(tuple(signals), edges, polynomials, begins_anew, sizes)
+
+    def table(self) -> tuple[Array, Array]:
+        """t, and u at [time, signal], which replay the signals when joined by lines. A repeated time is a jump."""
+        return table_of(self.edges, self.polynomials[..., : len(self.signals)])
 
     @property
     def times(self) -> Array:
@@ -64,21 +86,37 @@ class Drive:
         return ", ".join(dict.fromkeys(signal.name for signal in self.signals if signal.name)) or "no input"
 
 
-def _with(edges: Array, others: Array) -> Array:
+def _with(edges: Array, *groups: Array) -> Array:
     """The edges, and those of the others that lie between them and make no cell too short."""
-    gap, others = _SHORTEST * edges[-1], np.unique(others[(others > 0) & (others < edges[-1])])
+    gap, others = SHORTEST * edges[-1], np.concatenate([edges[:0], *groups])
+    if not len(others := np.unique(others[(others > 0) & (others < edges[-1])])):
+        return edges
     after = edges.searchsorted(others)
-    is_apart = np.minimum(edges[after] - others, others - edges[after - 1]) > gap
-    return np.union1d(edges, others[is_apart & (np.diff(others, prepend=0.0) > gap)])
+    others = others[np.minimum(edges[after] - others, others - edges[after - 1]) > gap]
+    is_kept, last = np.ones(len(others), dtype=bool), 0.0
+    for index in np.flatnonzero(np.diff(others) <= gap):  # One by one, so that a crowd keeps an edge near each.
+        last = others[index] if is_kept[index] else last
+        is_kept[index + 1] = others[index + 1] - last > gap
+    return np.sort(np.concatenate([edges, others[is_kept]]))
+
+
+def _about_ramps(breaks: Breaks, cell: float) -> Array:
+    """Their middles, and times after their ends that lead from the rise to a cell: the fast modes show only there."""
+    first = breaks.rise / 2
+    distances = first * max(3, (cell / first) ** (1 / 3)) ** np.arange(3)
+    starts, ends = breaks.ramps.T
+    return np.concatenate([(starts + ends) / 2, np.add.outer(ends, distances[distances < 0.6 * cell]).ravel()])
 
 
 def _fitted(signal: Signal, edges: Array) -> Array:
-    return signal.sample(edges[:-1, None] + np.diff(edges)[:, None] * _NODES) @ _FIT.T
+    u = signal.sample(edges[:-1, None] + np.diff(edges)[:, None] * _NODES)
+    require_moderate(signal, u, edges[-1])
+    return u @ _FIT.T
 
 
 def _refined(signal: Signal, edges: Array) -> Array:
     """Split each cell at the median of the points that its polynomial misses, of the survey's and one of its own."""
-    survey, gap = signal.survey(edges[-1]), 2 * _SHORTEST * edges[-1]
+    survey, gap = signal.survey(edges[-1]), 2 * SHORTEST * edges[-1]
     surveyed = signal.sample(survey)
     while True:
         inner = edges[:-1] + _BETWEEN_NODES * np.diff(edges)

@@ -90,6 +90,17 @@ def input_samples(signals: Sequence[Signal], constant_input: bool, times: Array)
     return np.column_stack([signal.sample(times) for signal in signals] + [np.ones(len(times))] * constant_input)
 
 
+def require_moderate(signal: Signal, u: Array, t_end: float) -> None:
+    if (peak := float(np.abs(u).max())) > _LARGEST / max(t_end, 1):
+        raise InputError(f"the input {signal.name} reaches {peak:.3g}, too large to integrate; use a larger unit")
+
+
+def input_size(integrals: Array, area: float | Array, t_end: float) -> Array:
+    """As in a `Schedule`, from ∫u dt at [cell] or [cell, input], and ∫|u| dt."""
+    # The floor is for a fast oscillation, whose integral cancels although it drives the model.
+    return np.maximum(np.abs(np.cumsum(integrals, axis=0)).max(axis=0), 1e-4 * area) / t_end
+
+
 def _apart(times: Array, start: float, end: float, gap: float) -> Array:
     return times[(np.diff(times, prepend=start) > gap) & (times < end - gap)]
 
@@ -99,13 +110,13 @@ def _study(signal: Signal, t_end: float) -> tuple[Array, Array, float]:
     """A signal's jumps, its stops, and its size."""
     grid = signal.survey(t_end)
     u = signal.sample(grid)
-    if (peak := float(np.abs(u).max())) > _LARGEST / max(t_end, 1):
-        raise InputError(f"the input {signal.name} reaches {peak:.3g}, too large to integrate; use a larger unit")
-    area = float(np.diff(grid) @ (np.abs(u[1:]) / 2 + np.abs(u[:-1]) / 2))
-    drive = float(np.abs(np.cumsum(np.diff(grid) * (u[1:] / 2 + u[:-1] / 2))).max())
-    jumps = _jumps(signal, grid, u)
-    # The floor is for a fast oscillation, whose integral cancels although it drives the model.
-    return jumps, _stops(signal, grid, u, np.r_[0.0, jumps, t_end], area), max(drive, 1e-4 * area) / t_end
+    require_moderate(signal, u, t_end)
+    widths, jumps, known = np.diff(grid), _jumps(signal, grid, u), signal.breaks(t_end)
+    area = float(widths @ (np.abs(u[1:]) / 2 + np.abs(u[:-1]) / 2))
+    # A table may have very many corners, and gets stops only at those that matter.
+    corners = np.zeros(0) if known is None else known.ramps[(known.ramps > 0) & (known.ramps < t_end)]
+    stops = _stops(signal, grid, u, np.sort(np.r_[0.0, jumps, corners, t_end]), area)
+    return jumps, np.r_[corners, stops], float(input_size(widths * (u[1:] / 2 + u[:-1] / 2), area, t_end))
 
 
 def _jumps(signal: Signal, grid: Array, u: Array) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import numpy as np
 
 from ..._errors import InputError
 from ...engine import Array
+from .breaks import Breaks
 from .expression import Expression, parse, shorten
 
 # A callable is a black box: a pulse narrower than t_end over this number may go unseen.
@@ -22,12 +24,16 @@ _MOST_POINTS, _MOST_OPERATIONS = 500_000, 20_000_000  # They hold a survey to me
 
 @dataclass(frozen=True, eq=False)
 class Signal:
-    """`values` maps a `numpy.float64` or an array of times to u. `survey(t_end)` gives sorted times from 0 to t_end."""
+    """`values` maps a `numpy.float64` or an array of times to u. `survey(t_end)` gives sorted times from 0 to t_end.
+
+    `breaks(t_end)` gives the jumps and corners up to then, where all of them are known.
+    """
 
     name: str
     values: Callable[[Any], Any]
     survey: Callable[[float], Array]
     corners: int = 0
+    breaks: Callable[[float], Breaks | None] = lambda t_end: None
 
     def __call__(self, t: float) -> float:
         value = float(self.values(np.float64(t)))
@@ -47,7 +53,10 @@ class Signal:
         def survey(t_end: float) -> Array:
             return _within((self.survey(start + speed * t_end) - start) / speed, t_end)
 
-        return Signal(self.name, lambda t: gain * self.values(start + speed * t), survey, self.corners)
+        def breaks(t_end: float) -> Breaks | None:
+            return None if (known := self.breaks(start + speed * t_end)) is None else known.varied(speed, start)
+
+        return Signal(self.name, lambda t: gain * self.values(start + speed * t), survey, self.corners, breaks)
 
     @classmethod
     def from_expression(cls, text: str) -> Signal:
@@ -71,7 +80,8 @@ class Signal:
         t, u = t.astype(float), u.astype(float)
         # A few ε to either side of a jump, so that a survey sees both of its values.
         marks = np.r_[t, np.outer(t[1:][np.diff(t) == 0], [1 - 1e-15, 1 + 1e-15]).ravel()]
-        return cls(name, lambda times: np.interp(times, t, u), lambda t_end: _within(marks, t_end), len(t))
+        survey, breaks = functools.partial(_within, marks), functools.partial(Breaks.of_table, t, u)
+        return cls(name, lambda times: np.interp(times, t, u), survey, len(t), breaks)
 
     @classmethod
     def from_callable(cls, function: Callable[[float], Any], name: str = "function") -> Signal:
