@@ -10,6 +10,7 @@ from support import LONG, REFERENCE, ROOT, python
 from unseen_inputs import unseen_inputs
 
 import qbmor_hpc as qb
+from qbmor_hpc.transient import InputRanges, Signal
 
 pytestmark = pytest.mark.slow
 
@@ -19,6 +20,17 @@ SMALL = {
     "plate": {"side": 3},
     "reactor": {"nodes": 12},
     "pendulums": {"count": 10},
+}
+# Those with a rise. Most have no quadratic form.
+JOBS = {
+    "module": {"coarse": True},
+    "battery": {"shells": 8},
+    "beam": {"elements": 6},
+    "line": {"sections": 10},
+    "pipeline": {"cells": 6},
+    "core": {"cells": 6},
+    "drying": {"cells": 6},
+    "cable": {"nodes": 7},
 }
 
 
@@ -31,10 +43,32 @@ def small(name):
 
 def test_each_example_is_tested_and_finds_its_values(tmp_path):
     pytest.importorskip("skfem")
-    assert {path.stem for path in (ROOT / "examples").glob("*.eq")} == set(SMALL)
+    assert {path.stem for path in (ROOT / "examples").glob("*.eq")} == {*SMALL, *JOBS}
     python(ROOT / "examples/values.py", tmp_path)
     for name in SMALL:
         assert qb.load(ROOT / f"examples/{name}.eq", values=tmp_path / f"{name}.mat").n >= 150
+    for name in JOBS:
+        assert qb.load(ROOT / f"examples/{name}.eq", values=tmp_path / f"{name}.mat").n >= 100
+
+
+@pytest.mark.parametrize("name", JOBS)
+def test_a_job_follows_its_equation_in_plain_numpy(name):
+    if name == "module":
+        pytest.importorskip("skfem")
+    case = unlifted.CASES[name](**JOBS[name])
+    fom, parameters = qb.from_equations(case.text, **case.values), {k: ends[1] for k, ends in case.parameters.items()}
+    u = unseen_inputs(case.ranges, case.t_end, 4, rise=case.rise, bandwidth=case.bandwidth)[3]
+    t, y = qb.simulate(fom, u, case.t_end / 4, 40, parameters=parameters, engine="scipy")
+    exact = case.response(u, t, parameters)
+    assert (np.abs(y - exact) <= 1e-4 * np.ptp(exact, axis=0)).all()
+
+
+@pytest.mark.parametrize("rise", [1e-3, 0.7])
+def test_unseen_inputs_keep_to_their_rise(rise):
+    ranges = InputRanges.checked([(-3, -1), (-1, 2)], 2, 5.0, 30.0, rise=rise)
+    for u in unseen_inputs(ranges.ranges, 5.0, rise=rise, bandwidth=30.0):
+        signals = [Signal.from_expression(one) if isinstance(one, str) else Signal.from_table(*one) for one in u]
+        assert all("swings" in words for words in ranges.departures(signals, 5.0))
 
 
 @pytest.mark.parametrize("name", SMALL)
