@@ -14,7 +14,7 @@ MAX_SAMPLES = 10_000  # Each costs a factorisation, and H2 has their square in p
 MAX_CHANNELS = 1_000  # B and C are dense, and H2 has a column for each pair of inputs.
 MAX_EXPRESSION_LENGTH = 10_000  # An integrator runs through the whole expression at every stage.
 MAX_STEPS = 10_000_000  # The CSV file then takes about 200 MB a column.
-_SHORTEST, _LONGEST = 1e-100, 1e100  # The cube of a time step must neither overflow nor vanish.
+SHORTEST_SPAN, LONGEST_SPAN = 1e-100, 1e100  # The cube of a time step must neither overflow nor vanish.
 
 
 def memory_bytes() -> int:
@@ -49,8 +49,8 @@ def require_number(value: Any, flag: str, positive: bool = False) -> float:
 def require_span(t_end: Any) -> float:
     if not (isinstance(t_end, numbers.Real) and 0 < float(t_end) < math.inf):
         raise InputError(f"--t-end must be a finite time above 0, not {t_end!r}")
-    if not _SHORTEST <= float(t_end) <= _LONGEST:
-        raise InputError(f"--t-end {t_end} is not between {_SHORTEST} and {_LONGEST}; use another unit of time")
+    if not SHORTEST_SPAN <= float(t_end) <= LONGEST_SPAN:
+        raise InputError(f"--t-end {t_end} is not between {SHORTEST_SPAN} and {LONGEST_SPAN}; use another unit of time")
     return float(t_end)
 
 

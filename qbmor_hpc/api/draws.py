@@ -14,7 +14,7 @@ from ..validation import Draws, Transient, summarise_draws
 from .load import operators_of
 from .rom import ReducedModel
 from .simulate import outputs_at
-from .transients import centred, side_by_side, with_offset
+from .transients import at_rest, centred, idle_inputs, side_by_side, with_offset
 
 MAX_DRAWS = 1_000  # Each is a full simulation, and a training tries a few hundred at most.
 _SEED = 1  # The training draws with 0.
@@ -55,9 +55,14 @@ def compare_draws(fom: QBSystem | ReducedModel, rom: ReducedModel, request: Draw
         """As in the training: many a period, and closer after each jump, where the fast modes show."""
         return Drive.of(signals, operators.constant_input, ranges.t_end, ranges.periods).edges
 
+    @functools.cache
+    def start(idle: tuple[float, ...]) -> Array:
+        return at_rest(full, ranges.t_end, idle)
+
     def compare(signals: Sequence[Signal]) -> Transient:
-        times = times_of(signals)
-        return side_by_side(full, reduced, signals, times, functools.partial(outputs_at, signals, times, rtol))
+        times, idle = times_of(signals), idle_inputs(operators.ports, ranges, signals)
+        respond = functools.partial(outputs_at, signals, times, rtol)
+        return side_by_side(full, reduced, signals, times, respond, functools.partial(start, idle))
 
     size = 64 * len(inputs) * len(times_of(inputs[0])) * operators.p
     require_memory(size, f"keeping the responses to {request.count:,} draws", "lower --draws, or choose --outputs")

@@ -6,7 +6,8 @@ from typing import Any
 from .._errors import InputError
 from .._limits import MAX_ORDER, require_choice, require_count, require_number, require_span
 from ..certificate import Tolerance
-from ..methods import PROJECTIONS, Goal, Options, TransientGoal
+from ..methods import FORMS, PROJECTIONS, Goal, Options, TransientGoal
+from ..system import Operators
 from ..transient import InputRanges, Signal
 
 RTOL, _TRANSIENT_TOLERANCE = 1e-4, 1e-3  # The defaults.
@@ -22,9 +23,10 @@ def transient_goal(
     bandwidth: Any,
     tolerance: Any,
     held: tuple[tuple[float, float], ...] = (),
+    rise: Any = None,
 ) -> TransientGoal | None:
     """From the user's flags, checked, for a model with `count` signals, and parameters in the ranges `held`."""
-    for flag, given in (("--input-bandwidth", bandwidth), ("--transient-tol", tolerance)):
+    for flag, given in (("--input-bandwidth", bandwidth), ("--transient-tol", tolerance), ("--input-rise", rise)):
         if given is not None and ranges is None:
             raise InputError(f"{flag} belongs to --input-range LOW HIGH; give that too")
     if ranges is not None and t_end is None:
@@ -45,7 +47,7 @@ def transient_goal(
         raise InputError(
             f"--transient-tol is a share of an output's swing; choose it from {_FINEST_IN_TIME:g} to below 1"
         )
-    return TransientGoal(t_end, tolerance, signals, InputRanges.checked(ranges, count, t_end, bandwidth, held))
+    return TransientGoal(t_end, tolerance, signals, InputRanges.checked(ranges, count, t_end, bandwidth, held, rise))
 
 
 def checked_goal(
@@ -68,6 +70,7 @@ def require_consistent(options: Options) -> None:
     transient = options.goal.transient
     for flag, given, method in (
         ("--start", options.start is not None, "classic"),
+        ("--time-limit", options.time_limit is not None, "certified"),
         ("--point", bool(options.points), "points"),
         ("--input-range" if transient and transient.ranges else "--probe", transient is not None, "certified"),
     ):
@@ -81,3 +84,17 @@ def require_consistent(options: Options) -> None:
         raise InputError("--method points needs at least one --point S1[,S2]")
     if options.method == "certified" and not options.certify:
         raise InputError("--method certified is steered by its certificate; drop --no-certify or choose another")
+
+
+def require_form(fom: Operators, options: Options) -> None:
+    require_choice(options.form, FORMS, "form")
+    if options.form == "quadratic" or options.method != "certified":
+        fom.require_lift("--form quadratic" if options.form == "quadratic" else f"--method {options.method}")
+    if options.form == "sampled" and fom.equations is None:
+        raise InputError("--form sampled keeps the functions of typed equations, and this model has none; drop it")
+    if (options.form == "sampled" or fom.unlifted) and options.goal.transient is None:
+        why = f"these equations have no lift ({fom.unlifted}), and " * bool(fom.unlifted)
+        raise InputError(
+            f"{why}the sampled form is trained in time by --method certified; give the inputs' ranges and the span, as "
+            "in `u in [0, 1]; t in [0, 4]` or by --input-range LOW HIGH --t-end T"
+        )

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +11,9 @@ from .._errors import InputError
 from ..engine import Comm, EngineChoice, as_comm
 from ..models import read_settings, shift_to_steady_state
 from ..system import COMPACT_ORDERS, DenseModel, Operators, Ports, QBSystem, build_operators, with_fields
+from .forms import plain, require_quadratic
 from .rom import ReducedModel
 from .sources import open_model
-
-Model = TypeVar("Model", bound=DenseModel)
 
 
 def load(
@@ -80,6 +79,7 @@ def operators_of(model: QBSystem | DenseModel) -> Operators:
     if not isinstance(model, DenseModel):
         kind = "a name or a path" if isinstance(model, str | os.PathLike) else f"a {type(model).__name__}"
         raise InputError(f"expected a model, not {kind}; make one with qb.load or qb.QBSystem")
+    require_quadratic(model, "standing for a full model")
     comm, engine = (model._comm, model._engine) if isinstance(model, ReducedModel) else (Comm(), EngineChoice())
     roles = ("E", "A", "N", "Q", "B", "C", "D", "y0", "constant_input")
     operators = build_operators({role: getattr(model, role) for role in roles}, comm=comm)
@@ -95,26 +95,37 @@ def _with_channels(rom: ReducedModel, inputs: Sequence[int] | None, outputs: Seq
     """The report stays, since a bound on the worst channel holds for each."""
     if inputs is None and outputs is None:
         return rom
-    chosen = _chosen(rom, inputs, outputs)
-    kept, seen = (
-        range(m) if one is None else np.atleast_1d(one) - 1
-        for one, m in ((inputs, rom.n_inputs), (outputs, rom.n_outputs))
-    )
-    ports = rom._ports and rom._ports.with_channels(list(kept), list(seen))
-    chosen = replace(chosen, _companion=rom._companion and _chosen(rom._companion, inputs, outputs), _ports=ports)
+    changes, companion = _chosen(rom, inputs, outputs), rom._companion
+    kept, seen = _indices(rom, inputs, outputs)
+    if rom.constant_input and not changes["constant_input"]:
+        require_quadratic(rom, f"leaving out input {rom.n_inputs}, the constant term,")
+        companion = None if companion is None or companion._terms else companion
+    if rom._terms is not None:  # `Provenance` cannot tell that these terms are a part of the old ones.
+        changes |= {"report": rom._own_report(), "_provenance": None, "_stale": rom._stale or rom.report}
+    companion = companion and plain(replace(companion, **_chosen(companion, inputs, outputs)))
+    chosen = replace(rom, **changes, _companion=companion, _ports=rom._ports and rom._ports.with_channels(kept, seen))
     if inputs is None or (report := chosen._own_report()) is None or (made := report.transient) is None:
         return chosen
-    ranges = tuple(made.ranges[a - 1] for a in np.atleast_1d(inputs) if a <= len(made.ranges))
     # An input that is left out stays at 0, so the training covers the rest only if it allowed that.
     every = [*made.ranges, *(rom._ports.offsets if rom._ports else ()), (1, 1)]
-    is_covered = all(low <= 0 <= high for a, (low, high) in enumerate(every[: rom.n_inputs]) if a not in kept)
-    return replace(chosen, report=replace(report, transient=replace(made, ranges=ranges) if is_covered else None))
+    if all(low <= 0 <= high for a, (low, high) in enumerate(every[: rom.n_inputs]) if a not in kept):
+        made = replace(made, ranges=tuple(made.ranges[a] for a in kept if a < len(made.ranges)))
+        return replace(chosen, report=replace(report, transient=made))
+    # The bound of a sampled model is for a linearisation at other inputs.
+    return replace(chosen, report=None if rom._terms else replace(report, transient=None))
 
 
-def _chosen(model: Model, inputs: Sequence[int] | None, outputs: Sequence[int] | None) -> Model:
-    plain = DenseModel(
-        model.E, model.A, model.N, np.zeros(0), model.B, model.C, model.D, model.y0, model.constant_input
-    )
-    kept, N = operators_of(plain).with_channels(inputs, outputs), model.N
-    N = N if inputs is None else N[np.atleast_1d(inputs) - 1]
-    return replace(model, N=N, B=kept.B, C=kept.Ct.T, D=kept.D, y0=kept.y0, constant_input=kept.constant_input)
+def _indices(model: DenseModel, inputs: Sequence[int] | None, outputs: Sequence[int] | None) -> list[list[int]]:
+    """Counted from 0."""
+    channels = (inputs, model.n_inputs), (outputs, model.n_outputs)
+    return [list(range(count)) if one is None else (np.atleast_1d(one) - 1).tolist() for one, count in channels]
+
+
+def _chosen(model: DenseModel, inputs: Sequence[int] | None, outputs: Sequence[int] | None) -> dict[str, Any]:
+    """The fields that change."""
+    kept = operators_of(replace(plain(model), Q=np.zeros(0), _terms=None)).with_channels(inputs, outputs)
+    changes = {"B": kept.B, "C": kept.Ct.T, "D": kept.D, "y0": kept.y0, "constant_input": kept.constant_input}
+    indices = _indices(model, inputs, outputs)
+    if model._terms is not None:
+        return changes | {"_terms": model._terms.with_channels(*indices)}
+    return changes | {"N": model.N if inputs is None else model.N[indices[0]]}

@@ -8,49 +8,38 @@ import numpy as np
 
 from .._errors import InputError
 from .._limits import require_choice
-from ..engine import Array, newton, small_update, solve_or_nan
-from ..system import DenseDynamics, DenseModel, Ports, semi_explicit
-
-_ITERATIONS = 60  # Newton's method starts from 0, which may be far off.
-_CONVERGED = 1e-9  # What is left after an update this small is its square, and so rounding.
-_STALLED = 1e-6  # Rounding may keep the updates of ill-conditioned equations this large.
+from ..engine import Array
+from ..system import DenseModel, Ports
+from .solved import SolvedQuadratic, SolvedSampled
 
 
 class Ode:
     """The arguments are those of `ReducedModel.rhs`. A result depends on nothing else, as optimisers need."""
 
     def __init__(self, model: DenseModel, ports: Ports) -> None:
-        (form := semi_explicit(model)).require_index_one()
-        self.ports, self.n_states = ports, form.states
-        self._model, self._dynamics = form.model, DenseDynamics(form.model)
+        self._solved = SolvedQuadratic(model) if model._terms is None else SolvedSampled(model, model._terms)
+        self.ports, self.n_states, self._constant_input = ports, self._solved.states, model.constant_input
 
     def rhs(self, t: float, x: Any, u: Any, parameters: Any) -> Array:
-        return self._dynamics.force(*self._point(t, x, u, parameters))[: self.n_states]
+        return self._solved.rates(*self._point(t, x, u, parameters))
 
     def output(self, t: float, x: Any, u: Any, parameters: Any) -> Array:
-        return self._dynamics.outputs(*self._point(t, x, u, parameters))
+        return self._solved.outputs(*self._point(t, x, u, parameters))
 
     def jacobian(self, t: float, x: Any, u: Any, parameters: Any, wrt: str) -> Array:
-        require_choice(wrt, ("x", "u", "parameters"), "wrt")
-        (unknowns, stored), d, signals = self._point(t, x, u, parameters), self.n_states, len(self.ports.signals)
-        J = self._dynamics.jacobian(unknowns, stored)
-        if wrt == "x":
-            partial = J[:, :d]
-        else:
-            chosen = slice(signals) if wrt == "u" else slice(signals, len(self.ports.inputs))
-            partial = (self._model.B + (self._model.N @ unknowns).T)[:, chosen]
-        return partial[:d] - J[:d, d:] @ solve_or_nan(J[d:, d:], partial[d:])
+        signals = len(self.ports.signals)
+        columns = {"x": slice(None), "u": slice(signals), "parameters": slice(signals, len(self.ports.inputs))}
+        require_choice(wrt, columns, "wrt")
+        return self._solved.slopes(*self._point(t, x, u, parameters), wrt != "x")[:, columns[wrt]]
 
     def _point(self, t: float, x: Any, u: Any, parameters: Any) -> tuple[Array, Array]:
-        """All unknowns, and all stored inputs."""
+        """x, and all stored inputs."""
         if (x := np.asarray(x)).shape != (self.n_states,) or x.dtype.kind not in "iuf":
             found = f"{x.dtype} of shape {x.shape}"
             raise InputError(f"x must be {self.n_states} real numbers, not {found}; start from np.zeros(rom.n_states)")
         values = zip(self.ports.values_of(parameters), self.ports.parameters, strict=True)
-        held = [value - one.middle for value, one in values] + [1.0] * self._model.constant_input
-        stored, unknowns = np.concatenate([self._signals(t, u), held]), np.zeros(self._model.order)
-        unknowns[: self.n_states] = x
-        return unknowns if self.n_states == len(unknowns) else self._consistent(unknowns, stored), stored
+        held = [value - one.middle for value, one in values] + [1.0] * self._constant_input
+        return x, np.concatenate([self._signals(t, u), held])
 
     def _signals(self, t: float, u: Any) -> Array:
         entries = u if isinstance(u, list | tuple) else [] if u is None else [u]
@@ -62,28 +51,14 @@ class Ode:
             )
         return values
 
-    def _consistent(self, unknowns: Array, stored: Array) -> Array:
-        """With the algebraic unknowns that meet their equations, or else NaN."""
-        d, dynamics = self.n_states, self._dynamics
-
-        def correction(x: Array) -> Array:
-            J, f = dynamics.jacobian(x, stored), dynamics.force(x, stored)
-            return np.r_[np.zeros(d), -solve_or_nan(J[d:, d:], f[d:])]
-
-        def size(x: Array) -> float:
-            return float(np.abs(x).max())
-
-        with np.errstate(all="ignore"):
-            found = newton(correction, unknowns, size, small_update(size, _CONVERGED, _STALLED), _ITERATIONS)
-        return np.full(len(unknowns), np.nan) if found is None else found
-
 
 _KNOWN: WeakKeyDictionary[DenseModel, tuple[list[bytes], Ode]] = WeakKeyDictionary()
 
 
 def ode_of(model: DenseModel, ports: Callable[[], Ports]) -> Ode:
     """Kept for as long as the model lives and nobody changes its arrays in place."""
-    arrays = map(np.asarray, (model.E, model.A, model.N, model.Q, model.B, model.C, model.D, model.y0))
+    nonlinear = (model.N, model.Q) if model._terms is None else ()  # Terms are read at each call.
+    arrays = map(np.asarray, (model.E, model.A, *nonlinear, model.B, model.C, model.D, model.y0))
     contents = [(one if any(one.strides) else one.flat[:1]).tobytes() for one in arrays]  # A linear Q is one zero.
     if (known := _KNOWN.get(model)) is None or known[0] != contents:
         known = _KNOWN[model] = contents, Ode(model, ports())

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..formats import digest
 from ..system import DenseModel, Report
+from .forms import plain
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +22,7 @@ class Provenance:
 
     @classmethod
     def of(cls, report: Report, model: DenseModel) -> Provenance:
-        plain = DenseModel(**{field.name: getattr(model, field.name) for field in fields(DenseModel)})
-        return cls(report, plain, digest(plain))
+        return cls(report, plain(model), digest(model))
 
     def is_intact(self) -> bool:
         return digest(self.model) == self.digest
@@ -30,6 +30,10 @@ class Provenance:
     def covers(self, part: DenseModel) -> bool:
         """Whether this is the model, or some of its channels: a bound on the worst channel holds for each."""
         whole = self.model
+        if (
+            whole._terms is not None or part._terms is not None
+        ):  # Only `qb.load` can choose among the channels of terms.
+            return digest(part) == self.digest
         if not _same(part, whole, "E", "A", "Q"):
             return False
         if _same(part, whole, "N", "B", "C", "D", "y0"):

@@ -1,5 +1,6 @@
 """`qb.reduce`: from the user's keywords to a method's options."""
 
+import math
 import os
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from .._errors import InputError
-from .._limits import require_choice
+from .._limits import require_choice, require_number
 from ..certificate import Sampling, Tolerance
 from ..engine import Comm
 from ..formats import read_samples
 from ..methods import METHODS, Options, PointPair
 from ..system import Ports, QBSystem, as_point
-from .flags import RTOL, checked_goal, require_consistent, transient_goal
+from .flags import RTOL, checked_goal, require_consistent, require_form, transient_goal
 from .inputs import all_signals
 from .load import operators_of
 from .reduction_job import Destination, run_job
@@ -57,6 +58,9 @@ def reduce(
     engine: str | None = None,
     group_size: int | str | None = None,
     solver: str | None = None,
+    form: str = "auto",
+    input_rise: float | None = None,
+    time_limit: float | None = None,
 ) -> ReducedModel:
     """A small model of `fom`, with its certificate in `.report`. Collective.
 
@@ -82,6 +86,10 @@ def reduce(
         defaults for this and for `t_end`.
     input_bandwidth, transient_tol: how fast they may swing, in rad/s, and the error allowed over each output's swing.
         The defaults are 8 periods in `t_end`, and 1e-3.
+    input_rise: the least time in which an input crosses its range. Each then starts from its value nearest to 0.
+    form: "quadratic", or "sampled", which keeps the functions of typed equations at a few rows. "auto" is the first,
+        unless the equations have no lift, or it misses the goal at any order.
+    time_limit: stop after so many seconds, with the best model so far.
     certify, no_certify: whether the methods other than "certified" get a certificate.
     save_basis: keep V and W.
     out, resume: a folder for the result and a checkpoint, and whether to go on from that checkpoint.
@@ -100,13 +108,19 @@ def reduce(
     count = model.m - model.constant_input - len(middles)
     binding = input_range is None or rtol is not None or atol is not None
     transient = transient_goal(
-        tolerance.rtol, signals, count, t_end, input_range, input_bandwidth, transient_tol, ports.offsets
+        tolerance.rtol, signals, count, t_end, input_range, input_bandwidth, transient_tol, ports.offsets, input_rise
     )
     goal = checked_goal(tolerance, binding, order, max_order, max_iterations, transient)
     first, pairs = None if start is None else _pair(start), (*_pairs(point), *_pairs(points))
     sampling = replace(_sampling(band, samples, shift, sample_file, model.comm), cover=cover)
-    options = Options(goal, method, projection, first, pairs, certify and not no_certify, sampling)
+    asks_for_proof = sampling != Sampling()
+    if transient and (ranges := transient.ranges) and ranges.rise and sampling.band is sampling.points is None:
+        sampling = replace(sampling, band=(0.0, max(math.pi / ranges.rise, ranges.bandwidth)))
+    limit = None if time_limit is None else require_number(time_limit, "--time-limit", positive=True)
+    certify = certify and not no_certify
+    options = Options(goal, method, projection, first, pairs, certify, sampling, form, limit, asks_for_proof)
     require_consistent(options)
+    require_form(model, options)
     if resume and out is None:
         raise InputError("resume=True needs out=, the folder that holds the checkpoint")
     destination = None if out is None else Destination.of(out, resume)

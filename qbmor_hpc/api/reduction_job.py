@@ -8,7 +8,7 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -26,11 +26,13 @@ from ..certificate import (
     require_room_for_tables,
 )
 from ..engine import Comm, Engine, Pencil, peak_memory_mb, stop_if_signalled, versions
+from ..equations import as_written
 from ..formats import Checkpoint, ForeignCheckpointError, locked, output_path, resumable, write_result
 from ..methods import Options, Outcome, run_method
 from ..report import ProgressPrinter
-from ..system import DenseModel, Operators, Report, fingerprint, stability, typical_frequency
-from ..transient import require_no_jumps
+from ..system import Operators, Report, fingerprint, stability, typical_frequency
+from ..transient import jumps_in_lift
+from .flags import require_form
 from .rom import ReducedModel
 
 _SMALL_SIGNALS = (
@@ -53,6 +55,7 @@ def run_job(
     fom: Operators, sampling: Sampling, options: Options, out: Destination | None, save_basis: bool, quiet: bool
 ) -> ReducedModel:
     began, comm = time.perf_counter(), fom.comm
+    fom = _in_its_form(fom, options)
     if options.certify:
         require_room_for_tables(fom, sampling.fewest)
     with ExitStack() as folder:
@@ -60,7 +63,7 @@ def run_job(
             fom = replace(fom, warnings=fom.warnings + folder.enter_context(locked(out.folder, comm)))
         with fom.open_engine() as engine, _notifier(comm, quiet) as notify:
             with engine.phase("setup"):
-                require_no_jumps(fom, engine)
+                engine.assemble(fom.written.matrices if fom.written else ())
                 dissipation = functools.cache(lambda: find_dissipation(engine, fom))
                 defaults = functools.cache(lambda: choose_samples(fom, engine, sampling, dissipation))
                 samples, pencil, checkpoint = _set_up(fom, engine, sampling, defaults, out)
@@ -69,19 +72,33 @@ def run_job(
             notify(Progress("samples", samples.description))
             store = checkpoint or RecordStore()
             run = Run(fom, engine, pencil, samples.points, options.goal.tolerance, store, notify, dissipation)
+            if (limit := options.time_limit) is not None:
+                run = replace(run, time_used=lambda: float(comm.max(time.perf_counter() - began)) / limit)
             outcome = run_method(run, options)
+            fom = replace(outcome.fom or fom, warnings=fom.warnings)
             if comm.any(not all(np.isfinite(matrix).all() for matrix in (outcome.model.E, outcome.model.A))):
                 raise SolverError("the projection overflowed; rescale the model's matrices")
             V, W = outcome.bases() if save_basis else (None, None)
             resumed = checkpoint is not None and checkpoint.resumed
             report = _report(fom, engine, samples, options, outcome, resumed, began)
-        matrices = {field.name: getattr(outcome.model, field.name) for field in fields(DenseModel)}
-        rom = ReducedModel(
-            **matrices, report=report, V=V, W=W, _comm=comm, _companion=outcome.companion, _ports=fom.ports
+        rom = ReducedModel._of(
+            outcome.model, report=report, V=V, W=W, _comm=comm, _companion=outcome.companion, _ports=fom.ports
         )
         if out is not None:
-            write_result(out.folder, fom, rom, report, rom._companion, None if V is None else (V, W))
+            worst = outcome.worst_input.table() if outcome.worst_input else None
+            write_result(out.folder, fom, outcome.model, report, rom._companion, None if V is None else (V, W), worst)
     return rom
+
+
+def _in_its_form(fom: Operators, options: Options) -> Operators:
+    """For the sampled form, the linearisation of the equations takes the place of their lift."""
+    if fom.equations is not None and options.form != "sampled":
+        with fom.open_engine() as engine:
+            fom = replace(fom, unlifted=fom.unlifted or jumps_in_lift(fom, engine))
+        require_form(fom, options)
+    if options.goal.transient is None or not (fom.unlifted or options.form == "sampled"):
+        return fom
+    return as_written(fom, options.goal.transient.rests(fom.ports))
 
 
 def _set_up(
@@ -137,6 +154,7 @@ def _report(
     fom: Operators, engine: Engine, samples: Samples, options: Options, outcome: Outcome, resumed: bool, began: float
 ) -> Report:
     comm, certificate, meter, counts = fom.comm, outcome.certificate, engine.meter, engine.counts()
+    terms = outcome.model._terms
     abscissa, stable = comm.on_root(lambda: stability(outcome.model))
     warnings = [*fom.warnings, *outcome.warnings, *(certificate.warnings if certificate else ())]
     warnings += certificate.shortfalls if certificate and options.goal.binding else ()
@@ -174,7 +192,7 @@ def _report(
         versions=versions(engine.name),
         resumed=resumed,
         model=fom.name,
-        linear=fom.is_linear,
+        linear=fom.is_linear and terms is None,
         sampling=samples.description,
         tolerance=certificate.tolerance if certificate and options.goal.binding else None,
         remainder=None if certificate is None else certificate.remainder,
@@ -190,5 +208,8 @@ def _report(
         transient=outcome.transient,
         solver="direct" if counts["factorizations"] else engine.solver,
         reference=certificate.reference if certificate else None,
+        form="quadratic" if terms is None else "sampled",
+        sampled_rows=terms.rows if terms else 0,
+        sampled_order=outcome.sampled_order,
     )
     return comm.broadcast(report)

@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Mapping
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -28,8 +28,11 @@ from ..report import certificate_summary
 from ..system import DenseModel, Port, Ports, Report
 from ..transient import InputRanges
 from . import ecosystem
+from .forms import plain, require_fitting_terms, require_quadratic
 from .ode import ode_of
 from .provenance import Provenance
+
+_QUADRATIC = ("N", "Q")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +40,9 @@ class ReducedModel(DenseModel):
     """A small dense model with the record of its reduction. `V` and `W` are this rank's rows, with `save_basis`.
 
     The report belongs to the matrices that it came with: a copy with other matrices has none.
+
+    A model in the sampled form has no N, Q or H2. Its other matrices, `h1` and `poles` are those of its linearisation
+    at the start; it moves by the functions of its equations, whatever those matrices are changed to.
     """
 
     report: Report | None = None
@@ -58,9 +64,16 @@ class ReducedModel(DenseModel):
         elif not known.covers(self):
             vars(self).update(report=None, _provenance=None, _stale=self.report)
 
+    @classmethod
+    def _of(cls, model: DenseModel, **others: Any) -> "ReducedModel":
+        if model._terms is None:
+            return cls(**vars(model), **others)
+        return SampledModel(**{name: one for name, one in vars(model).items() if name not in _QUADRATIC}, **others)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to `path`, whole or not at all: an .npz file, with the report, or a .mat file, without.
 
+        Only a quadratic model fits a .mat file.
         Collective over the ranks that reduced or loaded the model. The first of them writes.
         """
         write = {".npz": self._write_npz, ".mat": self._write_mat}.get(Path(path).suffix.lower())
@@ -89,7 +102,8 @@ class ReducedModel(DenseModel):
         `u` is a number or a function of t, or a list with one of these for each input that is not constant; one
         function may return all. `parameters` maps the name of each parameter to its value.
         With an invertible E, `x` is the model's own state. Otherwise the algebraic unknowns are eliminated by Newton's
-        method, and the result is NaN where they have no solution. An index above 1 raises `InputError`.
+        method, and the result is NaN where they have no solution. An index above 1 raises `InputError`, and so does a
+        singular mass matrix on the other unknowns of a sampled model.
         """
         return ode_of(self, self._named_ports).rhs(t, x, u, parameters)
 
@@ -129,7 +143,7 @@ class ReducedModel(DenseModel):
         try:
             held = self._ports.offsets if self._ports else ()
             count = self.n_inputs - self.constant_input - len(held)
-            return InputRanges.checked(made.ranges, count, require_span(made.t_end), made.bandwidth, held)
+            return InputRanges.checked(made.ranges, count, require_span(made.t_end), made.bandwidth, held, made.rise)
         except InputError:
             raise InputError("the ranges in the model's report do not fit it; reduce the model again") from None
 
@@ -148,7 +162,7 @@ class ReducedModel(DenseModel):
         """Gives the warnings. Collective."""
 
         def write() -> tuple[str, ...]:
-            return target.write(self, self._named_ports(), certificate_summary(self._own_report()))
+            return target.write(plain(self), self._named_ports(), certificate_summary(self._own_report()))
 
         with locked(target.path, self._comm) if target.format == "c" else nullcontext():
             return self._comm.on_root(write)
@@ -158,7 +172,32 @@ class ReducedModel(DenseModel):
         write_rom(stream, self, report, None if report is None else self._companion, self._ports)
 
     def _write_mat(self, stream: BinaryIO) -> None:
+        require_quadratic(self, "a .mat file")
         write_mat(stream, of_reduced_model(self))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SampledModel(ReducedModel):
+    """N and Q are no arguments, so that `dataclasses.replace` does not ask for them."""
+
+    N: Array = field(init=False)
+    Q: Array = field(init=False)
+
+    def __post_init__(self) -> None:
+        require_fitting_terms(self)
+        super().__post_init__()
+
+    def __getattr__(self, name: str) -> Any:
+        if name in _QUADRATIC:
+            require_quadratic(self, f"asking for {name}")
+        return object.__getattribute__(self, name)
+
+    def __repr__(self) -> str:
+        return f"ReducedModel(order={self.order}, inputs={self.n_inputs}, outputs={self.n_outputs}, form='sampled')"
+
+    def h2(self, s1: complex, s2: complex) -> Array:
+        require_quadratic(self, "H2")
+        return super().h2(s1, s2)
 
 
 def open_rom(path: Path, comm: Comm, engine: EngineChoice, strict: bool = False) -> ReducedModel:
@@ -167,6 +206,6 @@ def open_rom(path: Path, comm: Comm, engine: EngineChoice, strict: bool = False)
     model = comm.agree(lambda: read_rom(path))
     report, stale = comm.on_root(lambda: reports_of(path, model, strict))
     companion, ports = comm.agree(lambda: (read_companion(path, model), read_ports(path, model)))
-    return ReducedModel(
-        **vars(model), report=report, _comm=comm, _engine=engine, _stale=stale, _companion=companion, _ports=ports
+    return ReducedModel._of(
+        model, report=report, _comm=comm, _engine=engine, _stale=stale, _companion=companion, _ports=ports
     )

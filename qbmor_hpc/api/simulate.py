@@ -2,7 +2,7 @@
 
 import numbers
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,11 +13,14 @@ from .._limits import MAX_STEPS, require_count, require_memory, require_span
 from ..engine import Array, Comm, one_thread
 from ..system import DenseModel, QBSystem
 from ..transient import Signal, blow_up, simulate_dense, simulate_full
+from .forms import plain
 from .inputs import all_signals, as_signals
 from .load import operators_of
 from .rom import ReducedModel
 
 _PATIENCE = 100.0  # A run that the user asked for may take far longer than one of a training's many.
+
+Warn = Callable[[str], None] | None  # It is told of each table that is read past its ends.
 
 
 def simulate(
@@ -35,14 +38,18 @@ def simulate(
     `u` is an expression in t, a CSV file, a number, a table (t, u) or a function of t, or a list with one of these for
     each input. An input that stands for a constant term takes none. The integrator chooses its own steps, each with
     the relative error `rtol`. A solution that leaves every bound raises `BlowUpError`. A model that was made
-    for ranges of inputs gives a `UserWarning` where the inputs or the time span go beyond those.
+    for ranges of inputs gives a `UserWarning` where the inputs or the time span go beyond those, and any model
+    gives one where it reads a table past its ends.
 
     A model from equations begins at their start, and needs a number for each of its `parameters`, by name.
     The full one is integrated as its equations are written.
 
     Collective for a full `model`, whose `engine` is as in `load`. Every rank gets all of t and y.
     """
-    return response(model, _checked(model, u, parameters, t_end, steps), t_end, steps, rtol, engine)
+    signals, found = _checked(model, u, parameters, t_end, steps), list[str]()
+    result = response(model, signals, t_end, steps, rtol, engine, found.append)
+    _warn(found, 3)
+    return result
 
 
 def estimate_error(
@@ -60,7 +67,9 @@ def estimate_error(
     `u`, `t_end`, `steps`, `rtol` and `parameters` are as in `simulate`, and so are the warnings.
     """
     require_companion(rom)
-    times, _, errors = with_errors(rom, _checked(rom, u, parameters, t_end, steps), t_end, steps, rtol)
+    signals, found = _checked(rom, u, parameters, t_end, steps), list[str]()
+    times, _, errors = with_errors(rom, signals, t_end, steps, rtol, found.append)
+    _warn(found, 3)
     return times, errors
 
 
@@ -73,10 +82,12 @@ def require_companion(model: Any) -> DenseModel:
     return model._companion
 
 
-def with_errors(rom: ReducedModel, u: Any, t_end: float, steps: int, rtol: float) -> tuple[Array, Array, Array]:
+def with_errors(
+    rom: ReducedModel, u: Any, t_end: float, steps: int, rtol: float, warn: Warn = None
+) -> tuple[Array, Array, Array]:
     """t, ŷ and the estimated |y - ŷ|."""
-    models = replace(require_companion(rom), y0=0 * rom.y0), replace(rom, y0=0 * rom.y0)  # y0 would take digits.
-    times, ours = response(models[1], u, t_end, steps, rtol)
+    models = [replace(plain(one), y0=one.y0 - rom.y0) for one in (require_companion(rom), rom)]  # y0 would take digits.
+    times, ours = response(models[1], u, t_end, steps, rtol, warn=warn)
     try:
         return times, ours + rom.y0, np.abs(response(models[0], u, t_end, steps, rtol)[1] - ours)
     except BlowUpError as error:
@@ -95,15 +106,25 @@ def departures(model: Any, u: Any, parameters: Any, t_end: float) -> tuple[list[
 
 def _checked(model: Any, u: Any, parameters: Any, t_end: float, steps: int) -> list[Signal]:
     signals, found = departures(model, u, parameters, output_times(t_end, steps)[-1])
-    for departure in found:
-        warnings.warn(departure, UserWarning, stacklevel=3)
+    _warn(found, 4)
     return signals
 
 
+def _warn(texts: Sequence[str], stacklevel: int) -> None:
+    for text in texts:
+        warnings.warn(text, UserWarning, stacklevel=stacklevel)
+
+
 def response(
-    model: QBSystem | DenseModel, u: Any, t_end: float, steps: int, rtol: float = 1e-8, engine: str | None = None
+    model: QBSystem | DenseModel,
+    u: Any,
+    t_end: float,
+    steps: int,
+    rtol: float = 1e-8,
+    engine: str | None = None,
+    warn: Warn = None,
 ) -> tuple[Array, Array]:
-    """`simulate` without its warnings."""
+    """`simulate` with no warnings on the inputs."""
     times = output_times(t_end, steps)
     if not (isinstance(rtol, numbers.Real) and 1e-12 <= rtol <= 1e-2):
         raise InputError(f"--rtol {rtol} is out of range for a simulation; choose it from 1e-12 to 1e-2")
@@ -115,15 +136,17 @@ def response(
         _require_room(steps, fom.p + fom.m)
         signals = as_signals(u, fom.m, fom.constant_input, fom.comm, "--input")
         model = QBSystem._of(replace(fom, engine=fom.engine.overridden(engine, None)))
-    return times, outputs_at(signals, times, rtol, model)
+    return times, outputs_at(signals, times, rtol, model, warn)
 
 
-def outputs_at(signals: Sequence[Signal], times: Array, rtol: float, model: QBSystem | DenseModel) -> Array:
+def outputs_at(
+    signals: Sequence[Signal], times: Array, rtol: float, model: QBSystem | DenseModel, warn: Warn = None
+) -> Array:
     if isinstance(model, DenseModel):
         with one_thread():
-            y = simulate_dense(model, signals, times, rtol, _PATIENCE)
+            y = simulate_dense(plain(model), signals, times, rtol, _PATIENCE, warn)
     else:
-        y = simulate_full(operators_of(model), signals, times, rtol)
+        y = simulate_full(operators_of(model), signals, times, rtol, warn)
     if not np.isfinite(y).all():
         raise blow_up(times[np.isfinite(y).all(axis=1).argmin()])
     return y

@@ -3,22 +3,31 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from .._errors import BlowUpError, SolverError
 from ..engine import Array
-from ..system import DenseModel, QBSystem
-from ..transient import INSTANT, Signal, dense_rest, transient_error
+from ..system import DenseModel, Ports, QBSystem
+from ..transient import INSTANT, InputRanges, Signal, transient_error
 from ..validation import Transient
-from .load import operators_of
+from .forms import plain
+from .load import operators_of, ports_of
 from .rom import ReducedModel
-from .simulate import output_times, response
+from .simulate import Warn, output_times, response
 
 
 def compare_transients(
-    fom: QBSystem | ReducedModel, rom: ReducedModel, signals: Sequence[Signal], t_end: float, steps: int
+    fom: QBSystem | ReducedModel, rom: ReducedModel, signals: Sequence[Signal], t_end: float, steps: int, warn: Warn
 ) -> Transient:
+    """`warn` hears of the full model's tables."""
     operators, times = operators_of(fom), output_times(t_end, steps)
     full, reduced = centred(fom, rom)
-    transient = side_by_side(full, reduced, signals, times, lambda model: response(model, signals, t_end, steps)[1])
+
+    def respond(model: QBSystem | DenseModel) -> Array:
+        return response(model, signals, t_end, steps, warn=warn if model is full else None)[1]
+
+    idle = idle_inputs(ports_of(fom), rom._ranges(), signals)
+    transient = side_by_side(full, reduced, signals, times, respond, lambda: at_rest(full, t_end, idle))
     if rom.report is not None and (made := rom.report.transient) is not None:
         transient = replace(transient, limit=max(transient.limit, made.tolerance))
     return with_offset(transient, operators.y0)
@@ -27,9 +36,9 @@ def compare_transients(
 def centred(fom: QBSystem | ReducedModel, rom: ReducedModel) -> tuple[QBSystem | DenseModel, DenseModel]:
     """Both models less the full one's y0, since a large offset would take the swing's digits."""
     if isinstance(fom, DenseModel):
-        return replace(fom, y0=0 * fom.y0), replace(rom, y0=rom.y0 - fom.y0)
+        return replace(fom, y0=0 * fom.y0), replace(plain(rom), y0=rom.y0 - fom.y0)
     operators = operators_of(fom)
-    return QBSystem._of(replace(operators, y0=0 * operators.y0)), replace(rom, y0=rom.y0 - operators.y0)
+    return QBSystem._of(replace(operators, y0=0 * operators.y0)), replace(plain(rom), y0=rom.y0 - operators.y0)
 
 
 def with_offset(transient: Transient, y0: Array) -> Transient:
@@ -44,13 +53,14 @@ def side_by_side(
     signals: Sequence[Signal],
     times: Array,
     respond: Callable[[QBSystem | DenseModel], Array],
+    start: Callable[[], Array],
 ) -> Transient:
-    """For `centred` models. `respond` gives a model's outputs at the times, under the signals."""
+    """For `centred` models. `respond` gives a model's outputs at the times, under the signals. `start` is `at_rest`."""
     rest, outputs, failures, blow_ups = 0 * reduced.y0, {}, [], []
     for name, model in (("reduced", reduced), ("full", full)):
         try:
             if name == "full":
-                rest = at_rest(model, float(times[-1]))
+                rest = start()
             outputs[name] = respond(model)
         except BlowUpError as failure:
             failures.append(f"The {name} model blows up at t = {failure.time:.4g}.")
@@ -62,12 +72,22 @@ def side_by_side(
     return Transient(error, tuple(failures), first, times, outputs.get("full"), outputs.get("reduced"), rest, names)
 
 
-def at_rest(model: QBSystem | DenseModel, t_end: float) -> Array:
-    """As `dense_rest`, for any model."""
-    if isinstance(model, DenseModel):
-        return dense_rest(model, t_end)
-    if not model.constant_input:
-        return operators_of(model).y0
-    equations = operators_of(model).equations
-    idle = [equations.references[a] for a in equations.inputs] if equations else [0.0] * (model.n_inputs - 1)
+def rests_of(ports: Ports, ranges: InputRanges | None) -> list[float]:
+    """Each signal's value nearest to 0, in the `ranges` of a training or else in its own."""
+    return [one.rest for one in ports.signals] if ranges is None else ranges.rest.tolist()
+
+
+def idle_inputs(ports: Ports | None, ranges: InputRanges | None, signals: Sequence[Signal]) -> tuple[float, ...]:
+    """Those of a run's own start. With `ports`, from equations, it has the run's parameters, as in the training."""
+    if ports is None:
+        return (0.0,) * len(signals)
+    return *(rests := rests_of(ports, ranges)), *(float(held(0.0)) for held in signals[len(rests) :])
+
+
+def at_rest(model: QBSystem | DenseModel, t_end: float, idle: Sequence[float] = ()) -> Array:
+    """The outputs at the start with the `idle` inputs, or none. They act at once through D or algebraic unknowns."""
+    equations = None if isinstance(model, DenseModel) else operators_of(model).equations
+    if not (model.constant_input or equations or np.any(idle)):
+        return model.y0 if isinstance(model, DenseModel) else operators_of(model).y0
+    idle = list(idle) or [0.0] * (model.n_inputs - model.constant_input)
     return response(model, idle, INSTANT * t_end, steps=1)[1][0]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine import Array, Engine, Pencil
+from ..engine import Array, Engine, Layout, Pencil
 from ..system import Operators
 from .dissipation import Dissipation
 from .tolerance import Tolerance
@@ -24,10 +24,14 @@ class Record:
 class RecordStore:
     """Where full-size work is kept for a later run on the same model and samples. This one keeps none. Collective."""
 
-    def recall(self, key: str) -> Record | None:
+    def keys(self, beginnings: tuple[str, ...]) -> list[str]:
+        """Those that begin in one of these ways, in order."""
+        return []
+
+    def recall(self, key: str, layout: Layout) -> Record | None:
         return None
 
-    def keep(self, key: str, record: Record) -> None:
+    def keep(self, key: str, record: Record, layout: Layout) -> None:
         pass
 
 
@@ -47,7 +51,8 @@ class Run:
 
     `is_natural` says that the pencil is scaled to the model's natural units, and not by equilibration.
     `dissipation` finds that of the model, once and only if it is asked for.
-    `grid` has the points by which a search for a model sees the band.
+    `grid` has the points by which a search for a model sees the band. `time_used` is collective, and gives the share
+    of the time limit that is gone.
     """
 
     fom: Operators
@@ -60,6 +65,7 @@ class Run:
     dissipation: Callable[[], Dissipation | None] = lambda: None
     is_natural: bool = False
     grid: Array = field(default_factory=lambda: np.zeros(0, dtype=complex))
+    time_used: Callable[[], float] = lambda: 0.0
 
     @functools.cached_property
     def points(self) -> Array:
@@ -68,8 +74,8 @@ class Run:
 
     @property
     def scope(self) -> str:
-        """Sets apart the checkpoint's records of the two scalings."""
-        return "natural " if self.is_natural else ""
+        """Sets apart the checkpoint's records of the two scalings, and of equations as they are written."""
+        return "written " * (self.fom.written is not None) + "natural " * self.is_natural
 
     @property
     def centre(self) -> float:
@@ -78,8 +84,8 @@ class Run:
 
     def remembered(self, key: Any, compute: Callable[[], Record]) -> Record:
         """The checkpoint's record for `key`, computed and kept if there is none."""
-        record = self.checkpoint.recall(f"{self.scope}{key!r}")
+        record = self.checkpoint.recall(f"{self.scope}{key!r}", self.fom.layout)
         if record is None:
             record = compute()
-            self.checkpoint.keep(f"{self.scope}{key!r}", record)
+            self.checkpoint.keep(f"{self.scope}{key!r}", record, self.fom.layout)
         return record

@@ -1,15 +1,14 @@
 """`qbmor export`: write a model in another format, or a reduced one as code."""
 
 import argparse
-import sys
 from contextlib import nullcontext
 from dataclasses import replace
 
 from .._errors import InputError
-from ..api import ReducedModel
+from ..api import ReducedModel, require_quadratic
 from ..engine import runtime, world
 from ..formats import CODE_FORMATS, FORMATS, CodeTarget, Target, locked, of_reduced_model, output_path, write_atomically
-from .model_flags import add_model_arguments, model_from, say
+from .model_flags import add_model_arguments, model_from, say, warn
 
 EXAMPLE = "qbmor export burgers --set n=200 --out burgers.mat\n  qbmor export out/rc --out rc.fmu"
 
@@ -38,7 +37,10 @@ def run(args: argparse.Namespace) -> int:
         target = _for_petsc(target, args.scalars, args.index_bits)
     else:
         _refuse_petsc_flags(args)
-    model = model_from(args)
+    if not isinstance(model := model_from(args), ReducedModel):
+        model._operators.require_lift("exporting matrices")
+    elif target.format != "npz":
+        require_quadratic(model, "exporting matrices")
     with locked(target.path, comm) if target.format in ("mtx", "petsc") else nullcontext():
         if not isinstance(model, ReducedModel):
             target.write_full(model._operators)
@@ -60,9 +62,8 @@ def _export_code(args: argparse.Namespace) -> int:
             f"only a reduced model becomes code, and {args.model} is read as a full one; "
             "give the rom.npz of `qbmor reduce`, without --steady-state and --fields"
         )
-    warnings = model._write_code(target)
-    for warning in warnings if comm.rank == 0 else ():
-        print(f"qbmor: warning: {warning}", file=sys.stderr, flush=True)
+    for warning in model._write_code(target):
+        warn(warning)
     say(f"wrote {target}")
     return 0
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..api import operators_of
+from ..api import operators_of, plain
 from ..system import DenseModel, Operators
 from .model_flags import add_model_arguments, model_from, say
 
@@ -21,12 +21,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     model = model_from(args)
-    facts = {"model": args.model, "reduced": isinstance(model, DenseModel), **_facts(operators_of(model))}
+    facts = {"model": args.model, "reduced": isinstance(model, DenseModel)}
+    if facts["reduced"] and (terms := model._terms) is not None:
+        linearisation = operators_of(dataclasses.replace(plain(model), _terms=None))
+        note = f"its terms are evaluated at {terms.rows} rows; these are the figures of its linearisation"
+        facts |= _facts(linearisation.noting(note, ports=model._ports), "sampled") | {"sampled_rows": terms.rows}
+    else:
+        facts |= _facts(fom := operators_of(model), "sampled" if fom.unlifted else "quadratic")
     say(json.dumps(facts, indent=1) if args.json else _text(facts))
     return 0
 
 
-def _facts(fom: Operators) -> dict[str, Any]:
+def _facts(fom: Operators, form: str) -> dict[str, Any]:
     """Collective."""
     B, C = (int(fom.comm.sum(np.count_nonzero(block))) for block in (fom.B, fom.Ct))
     N = sum(matrix.nonzeros() for matrix in fom.N if matrix is not None)
@@ -36,7 +42,8 @@ def _facts(fom: Operators) -> dict[str, Any]:
         "inputs": fom.m,
         "outputs": fom.p,
         "constant_input": fom.constant_input,
-        "linear": fom.is_linear,
+        "linear": fom.is_linear and form != "sampled",
+        "form": form,
         "fields": [int(size) for size in fom.fields],
         "nonzeros": {**square, "Q": fom.Q.nonzeros, "B": B, "C": C, "D": int(np.count_nonzero(fom.D))},
         "ports": fom.ports and dataclasses.asdict(fom.ports),
@@ -48,6 +55,8 @@ def _facts(fom: Operators) -> dict[str, Any]:
 def _text(facts: dict[str, Any]) -> str:
     counts, ports = facts["nonzeros"], facts["ports"] or {}
     terms = [word for word, matrix in (("quadratic", "Q"), ("bilinear", "N")) if counts[matrix]]
+    if facts["form"] == "sampled":
+        terms = ["sampled" if facts["reduced"] else "nonlinear"]
     rows = {
         "model": [f"{facts['model']} ({'-'.join(terms) or 'linear'}{', reduced' if facts['reduced'] else ''})"],
         "unknowns": [str(facts["n"])],

@@ -30,7 +30,7 @@ def add_model_arguments(parser: argparse.ArgumentParser) -> None:
     add("--steady-state", action="store_true", help="remove a constant term by shifting to the steady state")
     add("--fields", type=_whole_numbers, metavar="100,100", help="sizes of the state's physical fields")
     add("--compact", choices=("upper", "lower"), help="column order of a compact quadratic matrix F")
-    add("--engine", choices=ENGINES, default="auto", help="auto is PETSc wherever it imports")
+    add("--engine", choices=ENGINES, default="auto", metavar="NAME", help="petsc, scipy or auto (PETSc if it imports)")
     add("--solver", choices=SOLVERS, default="auto", metavar="NAME", help="direct, iterative (multigrid) or auto")
     add(
         "--group-size", type=_group_size, default="auto", metavar="K", help="ranks that share one solver (default auto)"
@@ -43,9 +43,9 @@ def model_from(args: argparse.Namespace, parameters: Collection[str] = ()) -> An
     choice = EngineChoice(args.engine, args.group_size, args.solver)
     model = opened(args.model, settings, args.compact, choice, None, args.values)
     model = load(model, **{name: getattr(args, name) for name in _KEYWORDS})
-    if isinstance(model, QBSystem) and args.command not in _SHOW_WARNINGS_THEMSELVES and world().rank == 0:
+    if isinstance(model, QBSystem) and args.command not in _SHOW_WARNINGS_THEMSELVES:
         for warning in operators_of(model).warnings:
-            print(f"qbmor: warning: {warning}", file=sys.stderr, flush=True)
+            warn(warning)
     return model
 
 
@@ -62,6 +62,12 @@ def say(text: str) -> None:
     """Print once, whatever the number of ranks."""
     if world().rank == 0:
         print(text, flush=True)
+
+
+def warn(text: str) -> None:
+    """Likewise."""
+    if world().rank == 0:
+        print(f"qbmor: warning: {text}", file=sys.stderr, flush=True)
 
 
 def _settings(texts: list[str]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from ..api import reduce
 from ..certificate import COVERS
 from ..engine import deferring_signals
-from ..methods import METHODS, PROJECTIONS
+from ..methods import FORMS, METHODS, PROJECTIONS
 from ..report import summary
 from .model_flags import add_model_arguments, model_from, say
 
@@ -23,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--save-basis", action="store_true", help="also write V and W, to DIR/basis.npz")
     parser.add_argument("--quiet", action="store_true", help="no progress")
 
-    add = parser.add_argument_group("the goal").add_argument
+    add = parser.add_argument_group("the goal, in frequency and for inputs in time").add_argument
     add("--rtol", type=float, help="each bound <= max(ATOL, RTOL x its scale) (default 1e-4)")
     add("--atol", type=float, help="absolute tolerance (default 0)")
     add("--per-channel", action="store_true", help="hold each channel to RTOL of its own peak")
@@ -31,7 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--max-order", type=int, metavar="R", help="give up at this order")
     add("--max-iterations", type=int, metavar="K", help="give up after K iterations")
 
-    add = parser.add_argument_group("the inputs to follow in time").add_argument
+    add("--time-limit", type=float, metavar="SECONDS", help="stop by then, with the best model so far")
+    add("--form", choices=FORMS, default="auto", metavar="FORM", help="quadratic, sampled (for equations) or auto")
     add(
         "--input-range",
         type=float,
@@ -41,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the values that they take; once, or for each",
     )
     add("--input-bandwidth", type=float, metavar="W", help="how fast they swing, in rad/s (default 8 periods in T)")
+    add("--input-rise", type=float, metavar="TAU", help="the least time to cross a range (default 0: ideal steps)")
     add("--transient-tol", type=float, metavar="TOL", help="the error allowed, over each output's swing (default 1e-3)")
     add("--probe", action="append", metavar="U", help="a typical input to choose the model by, as for simulate")
     add("--t-end", type=float, metavar="T", help="how long they act")
@@ -54,7 +56,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument_group("the method").add_argument
     add("--method", choices=list(METHODS), default="certified", metavar="NAME", help="%(choices)s (default certified)")
-    add("--projection", choices=PROJECTIONS, default="auto", help="default auto")
+    add("--projection", choices=PROJECTIONS, default="auto", metavar="NAME", help="one-sided, two-sided or auto")
     add("--start", type=_points, metavar="S1[,S2]", help="classic: the first pair")
     add("--point", type=_points, action="append", metavar="S1[,S2]", help="points: a pair; may be repeated")
     add("--no-certify", action="store_true", help="skip the certificate of classic, irka and points")

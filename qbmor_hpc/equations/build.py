@@ -1,6 +1,6 @@
-"""From a text and its values to a lifted system. Collective, unless said otherwise."""
+"""From a text and its values to a system's operators. Collective, unless said otherwise."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -10,11 +10,13 @@ from .._errors import InputError
 from ..engine import Comm, EngineChoice
 from ..system import Operators, Scattered
 from .lifting import Lift, assemble
+from .linearised import linearised
 from .meaning import Names, read_model
 from .start import make_start_consistent
 from .text import TextError, parse_statements, place
 
 _SUSPECT = "* is taken for an inner product, which then scales a vector; write .* if it is one entry by entry, or .'*"
+_UNLIFTED = "it is reduced in the sampled form, and these are the figures of its linearisation ({})"
 
 
 class Equations:
@@ -47,11 +49,17 @@ class Equations:
     def lift(
         self, values: Mapping[str, Scattered], offered: Collection[str], comm: Comm, choice: EngineChoice
     ) -> Operators:
+        """The lifted system. Where there is none, the linearisation, whose `unlifted` says why."""
         with self._placing():
             model, suspect_products = read_model(self._names, values, offered, comm)
-            make_start_consistent(model, choice)
-            with np.errstate(all="ignore"):
-                operators = assemble(model, Lift(model))
+            try:
+                make_start_consistent(model, choice)
+                with np.errstate(all="ignore"):
+                    operators = assemble(model, Lift(model))
+            except TextError as refusal:
+                operators = linearised(model, [port.rest for port in model.ports.signals], choice)
+                why = f"{self._place(refusal.at)}: {refusal}"
+                operators = operators.noting(_UNLIFTED.format(why), unlifted=why, written=None)
         found = dict.fromkeys(suspect_products, _SUSPECT)
         found |= {name.at: f"the equations do not use {name.name}; check the name" for name in self._names.unread}
         return replace(operators, warnings=tuple(f"{self._place(at)}: {warning}" for at, warning in found.items()))
@@ -65,3 +73,13 @@ class Equations:
             yield
         except TextError as error:
             raise InputError(f"{self._place(error.at)}: {error}") from None
+
+
+def as_written(fom: Operators, rests: Sequence[float]) -> Operators:
+    """The linearisation of a model from equations, with its signals at `rests`, to stand in its place."""
+    try:
+        found = linearised(fom.equations, rests, fom.engine, fom)
+    except TextError as error:
+        raise InputError(f"with the inputs at their values nearest to 0, {error}") from None
+    kept = ("name", "notes", "warnings", "engine", "ports", "unlifted")
+    return replace(found, **{name: getattr(fom, name) for name in kept})

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._errors import InputError
 from ..engine import Array, Engine, EngineChoice, RowMatrix, newton, open_engine, small_update
-from .algebra import in_order, is_linear
+from .algebra import Unknown, in_order, is_linear
 from .meaning import Model
 from .text import TextError
 from .written import Written
@@ -16,25 +16,31 @@ _CONVERGED = 1e-10  # Of the unknowns' size, for an update: the next would be ro
 
 
 def make_start_consistent(model: Model, choice: EngineChoice) -> None:
-    """By Newton's method from the given start, where the lift expands a nonlinear term about such an unknown."""
-    nodes = in_order([*model.residuals.values(), model.y])
-    read = {node.detail for node in in_order(node for node in nodes if not is_linear(node)) if node.op == "unknown"}
-    free = [x for x in model.residuals if x.is_algebraic and x not in model.hosts]
-    if not (wanted := [x for x in free if x in read]):
+    """For the lift, with the inputs at the model's references."""
+    if not _wanted(model) or (change := consistent_change(written := Written(model), choice)) is None:
         return
-    written = Written(model)
-    layout, firsts = written.layout, np.cumsum([0, *(x.size for x in written.unknowns)])
+    for x, first in zip(model.residuals, np.cumsum([0, *(x.size for x in model.residuals)]), strict=False):
+        x.start = x.start + written.layout.take(change, first + model.graph.layout(x.size).rows)
+
+
+def consistent_change(written: Written, choice: EngineChoice) -> Array | None:
+    """By Newton's method from the given start, where a nonlinear term is expanded about such an unknown."""
+    if not (wanted := _wanted(model := written.model)):
+        return None
     is_free = np.array([x.is_algebraic and x not in model.hosts for x in written.unknowns])
-    with open_engine(layout.comm, choice) as engine:
-        moves = is_free[np.searchsorted(firsts, layout.rows, side="right") - 1]
-        change = _consistent(engine, written, moves & (written.E.row_sums() == 0))
+    with open_engine(written.layout.comm, choice) as engine:
+        change = _consistent(engine, written, is_free[written.numbers] & (written.E.row_sums() == 0))
     if change is None:
         name = wanted[0].name
         remedy = f"check the constraints, or give a guess near a solution by {name}(0) = …"
         raise TextError(f"found no start for {name} that meets its constraint", remedy, wanted[0].at)
-    for x, first in zip(written.unknowns, firsts, strict=False):
-        if x in free:
-            x.start = x.start + layout.take(change, first + model.graph.layout(x.size).rows)
+    return change
+
+
+def _wanted(model: Model) -> list[Unknown]:
+    nodes = in_order([*model.residuals.values(), model.y])
+    read = {node.detail for node in in_order(node for node in nodes if not is_linear(node)) if node.op == "unknown"}
+    return [x for x in model.residuals if x.is_algebraic and x not in model.hosts and x in read]
 
 
 def _consistent(engine: Engine, written: Written, moves: Array) -> Array | None:

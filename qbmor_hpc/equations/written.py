@@ -1,153 +1,209 @@
-"""The equations as they are written, with no lift: their values, and their sparse Jacobian. Collective."""
+"""The equations as they are written, with no lift: their values, and their sparse Jacobians. Collective."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..engine import Array, RowMatrix
-from ..system import Dynamics
-from .algebra import Matrix, Node, Unknown, function_of, in_order, is_linear, scaled_rows, value_of
+from ..system import Dynamics, past_table
+from .algebra import Matrix, Node, Table, Unknown, evaluated, in_order, is_linear, scaled_rows, slopes_of
 from .meaning import Model
+
+_ENTRIES_AT_ONCE = 2**23  # Of all nodes' values: more states than that are evaluated in parts.
 
 
 class Written(Dynamics):
-    """u has the model's kept inputs, and y its kept outputs. With `y0`, those begin there.
+    """u has the model's kept inputs, and y its kept outputs plus `offset`. x is measured from each run's own start.
 
-    x has two kinds of algebraic unknowns after the model's own: a derivative that stands in a nonlinear term, and a
-    vector whose product with a matrix would fill the Jacobian.
+    x has two kinds of algebraic unknowns after the model's own: a derivative that stands in an output or a nonlinear
+    term, and a vector whose product with a matrix would fill the Jacobian. With `is_implicit`, derivatives stay in the
+    equations' nonlinear terms, so that E is only the mass at the start, and `residual` must be asked.
+    The start is that for the inputs at their `references`, and lies `moved` from the model's.
     """
 
-    def __init__(self, model: Model, y0: Array | None = None) -> None:
-        self._model = model = replace(model, graph=(graph := model.graph.branch()))
-        residuals, y = _explicit(model)
-        self.unknowns, sizes = list(residuals), [x.size for x in residuals]
-        self.layout = graph.layout(sum(sizes))
-        whole = Unknown("x", sum(sizes), np.zeros(0), False)
-        self._x, self._rate, leaves = graph.unknown(whole), graph.rate(whole), {}
-        for x, first in zip(residuals, np.cumsum([0, *sizes]).tolist(), strict=False):
-            pick = Matrix.picking(graph.comm, (x.size, whole.size), first)
-            leaves[graph.unknown(x)] = graph.sum([graph.matrix(pick, self._x), graph.vector(x.start, x.size)])
-            leaves[graph.rate(x)] = graph.matrix(pick, self._rate)
-        roots = _substituted(model, [graph.stack(list(residuals.values())), y], leaves)
-        self._f, self._y = (in_order([root]) for root in roots)
+    def __init__(
+        self,
+        model: Model,
+        offset: Array | float = 0.0,
+        references: Sequence[float] | None = None,
+        is_implicit: bool = False,
+        moved: Array | None = None,
+    ) -> None:
+        self.model = model = replace(model, graph=(graph := model.graph.branch()))
+        references = model.references if references is None else references
+        residuals, y = _explicit(model, references, is_implicit)
+        self.unknowns, self._offset = list(residuals), offset
+        self.layout = graph.layout(n := sum(x.size for x in residuals))
+        whole, self.moved = Unknown("x", n, np.zeros(0), False), np.zeros(self.layout.size) if moved is None else moved
+        self.x, self.rate, leaves = graph.unknown(whole), graph.rate(whole), {}
+        origin = self.x if moved is None else graph.sum([self.x, graph.vector(moved, n)])
+        for x, first in zip(residuals, np.cumsum([0, *(x.size for x in residuals)]).tolist(), strict=False):
+            pick, shift = Matrix.picking(graph.comm, (x.size, n), first), model.shifts.get(x, graph.number(0.0))
+            leaves[graph.unknown(x)] = graph.sum([graph.matrix(pick, origin), graph.vector(x.start, x.size), shift])
+            leaves[graph.rate(x)] = graph.matrix(pick, self.rate)
+        self.r, self.y = _substituted(model, [graph.stack(list(residuals.values())), y], leaves)
+        self._r, self._y = in_order([self.r]), in_order([self.y])
         starts = graph.stack([graph.vector(x.start, x.size) for x in residuals])
-        self._start = x0, u0 = np.array(starts.detail), np.array(model.references)[list(model.inputs)]
-        self.E = -1.0 * self._derivative(self._rate, 0 * x0, u0)
-        self._offset = 0.0 if y0 is None else y0 - self._outputs(0 * x0, u0)
+        self._start = x0, u0 = starts.detail + self.moved, np.array(references, dtype=float)[list(model.inputs)]
+        self.E = -1.0 * RowMatrix.from_rows(self.layout, self.derivative(self.r, self.rate, 0 * x0, u0))
 
     @property
     def start(self) -> tuple[Array, Array]:
         return self._start
 
     @property
+    def nodes(self) -> list[Node]:
+        return list(dict.fromkeys([*self._r, *self._y]))
+
+    @property
+    def numbers(self) -> Array:
+        """For each of this rank's rows, the place of its vector among the `unknowns`."""
+        return np.cumsum([x.size for x in self.unknowns]).searchsorted(self.layout.rows, side="right")
+
+    @property
     def matrices(self) -> list[RowMatrix]:
         """Those that f and g multiply by."""
-        return [self.E, *(node.detail.operator for node in self._f + self._y if node.op == "matrix")]
+        return [self.E, *(node.detail.operator for node in self.nodes if node.op == "matrix")]
 
     def force(self, x: Array, u: Array) -> Array:
-        return np.array(self._values(self._f, x, u)[self._f[-1]])
+        return np.array(self.values(self._r, np.zeros(x.shape), x, u)[self.r])
 
-    def outputs(self, x: Array, u: Array) -> Array:
-        return self._outputs(x, u) + self._offset
-
-    def jacobian(self, x: Array, u: Array) -> RowMatrix:
-        return self._derivative(self._x, x, u)
-
-    def _outputs(self, x: Array, u: Array) -> Array:
-        layout, y = self._model.graph.layout(self._y[-1].size), np.zeros(self._y[-1].size)
-        y[layout.start : layout.stop] = self._values(self._y, x, u)[self._y[-1]]
-        return layout.comm.sum(y)[list(self._model.outputs)]
-
-    def _values(self, nodes: Sequence[Node], x: Array, u: Array) -> dict[Node, Array]:
-        inputs, own = np.zeros(len(self._model.ports.inputs)), self._model.graph.layout(1).size
-        inputs[list(self._model.inputs)] = u[: len(self._model.inputs)]
-        states = {self._x: x, self._rate: np.zeros(len(x))}
-        return _evaluated(
-            nodes, lambda leaf: states[leaf] if leaf in states else inputs[leaf.detail : leaf.detail + own]
+    def residual(self, rate: Array, x: Array, u: Array) -> Array:
+        """Also of blocks, with a column for each of many states."""
+        return (
+            np.array(self.values(self._r, rate, x, u)[self.r]) if x.ndim == 1 else self.along([self.r], rate, x, u)[0]
         )
 
-    def _derivative(self, leaf: Node, x: Array, u: Array) -> RowMatrix:
-        """Of f, by the chain rule from the leaf up."""
-        values, blocks = self._values(self._f, x, u), {leaf: RowMatrix.identity(self.layout).rows()}
+    def outputs(self, x: Array, u: Array) -> Array:
+        layout, y = self.model.graph.layout(self.y.size), np.zeros(self.y.size)
+        y[layout.start : layout.stop] = self.values(self._y, 0 * x, x, u)[self.y]
+        return layout.comm.sum(y)[list(self.model.outputs)] + self._offset
+
+    def jacobian(self, x: Array, u: Array) -> RowMatrix:
+        return RowMatrix.from_rows(self.layout, self.derivative(self.r, self.x, x, u))
+
+    def orient(self, A: RowMatrix) -> Array:
+        """Give each equation the sign that makes its own block of E positive, or else that of A negative."""
+        graph, numbers = self.model.graph, self.numbers
+        masses, slopes = (np.bincount(numbers, one.diagonal_entries(), len(self.unknowns)) for one in (self.E, A))
+        masses, slopes = graph.comm.sum(np.array([masses, slopes], dtype=float))
+        signs = np.where(np.where(masses != 0, masses, -slopes) < 0, -1.0, 1.0)[numbers]
+        if self.layout.any(signs < 0):
+            self.r, self.E = graph.product(graph.vector(signs, self.r.size), self.r), self.E.scaled(signs, abs(signs))
+            self._r = in_order([self.r])
+        return signs
+
+    def past_tables(self, x: Array, u: Array) -> Iterator[tuple[str, str]]:
+        """The name of each table that this state reads past its ends, and a warning."""
+        tables = [node for node in self.nodes if isinstance(node.detail, Table)]
+        values = self.values(in_order(node.operands[0] for node in tables), 0 * x, x, u)
+        for node in tables:
+            read, table = values[node.operands[0]], node.detail
+            least, most = self.layout.comm.max(np.array([(-read).max(initial=-np.inf), read.max(initial=-np.inf)]))
+            yield from ((table.name, text) for text in past_table(table.name, table.pieces, -least, most))
+
+    def values(self, nodes: Sequence[Node], rate: Array, x: Array, u: Array) -> dict[Node, Array]:
+        """Of nodes that are in order."""
+        inputs, own = np.zeros((len(self.model.ports.inputs), *u.shape[1:])), self.model.graph.layout(1).size
+        inputs[list(self.model.inputs)], states = u[: len(self.model.inputs)], {self.x: x, self.rate: rate}
+        return evaluated(
+            nodes, lambda leaf: states[leaf] if leaf in states else inputs[leaf.detail :][:own], *u.shape[1:]
+        )
+
+    def along(self, wanted: Sequence[Node], rate: Array, x: Array, u: Array) -> list[Array]:
+        """The values of these nodes at [row, state]."""
+        nodes, count = in_order(wanted), u.shape[1]
+        found = [np.empty((self.model.graph.layout(node.size).size, count)) for node in wanted]
+        width = max(_ENTRIES_AT_ONCE * self.layout.comm.size // max(sum(node.size for node in nodes), 1), 1)
+        for part in (slice(first, first + width) for first in range(0, count, width)):
+            values = self.values(nodes, rate[:, part], x[:, part], u[:, part])
+            for block, node in zip(found, wanted, strict=True):
+                block[:, part] = values[node]
+        return found
+
+    def tangents(self, V: Array) -> dict[Node, Array]:
+        """Each node about the start, for x = V z: its value, and its derivatives by z, z' and the kept inputs."""
+        (r, u0), kept = (V.shape[1], self._start[1]), self.model.inputs
+        values = self.values(self.nodes, 0 * self.moved, 0 * self.moved, u0)
+        found: dict[Node, Array] = {}
+        for node in values:
+            block = np.zeros((len(values[node]), 1 + 2 * r + len(kept)))
+            if node in (self.x, self.rate):
+                block[:, 1 + r * (node is self.rate) :][:, :r] = V
+            elif node.op == "input" and node.detail in kept:
+                block[:, 1 + 2 * r + kept.index(node.detail)] = 1.0
+            elif node.op == "matrix":
+                block = np.ascontiguousarray(node.detail.operator @ found[node.operands[0]])
+            elif node.op == "largest":
+                block = node.detail.operator.times(slopes_of(node, values)[0][:, None] * found[node.operands[0]], True)
+            elif node.operands:
+                for slope, operand in zip(slopes_of(node, values), node.operands, strict=True):
+                    block += 0.0 if operand.is_constant else slope[:, None] * found[operand]
+            block[:, 0], found[node] = values[node], block
+        return found
+
+    def derivative(self, root: Node, leaf: Node, x: Array, u: Array) -> sp.csr_matrix:
+        """This rank's rows of it, for `r` or `y` where no unknown changes, by the chain rule from the leaf up."""
+        nodes = self._r if root is self.r else self._y
+        values, blocks = self.values(nodes, 0 * x, x, u), {leaf: RowMatrix.identity(self.layout).rows()}
         with np.errstate(all="ignore"):
-            for node in self._f:
+            for node in nodes:
                 if node.op == "matrix" and node.operands[0] in blocks:
                     blocks[node] = node.detail.times_rows(blocks[node.operands[0]])
                 elif any(operand in blocks for operand in node.operands):
-                    pairs = zip(_slopes(node, values), node.operands, strict=True)
+                    pairs = zip(slopes_of(node, values), node.operands, strict=True)
                     terms = [scaled_rows(slope, blocks[operand]) for slope, operand in pairs if operand in blocks]
-                    blocks[node] = sum(terms[1:], terms[0])
-        return RowMatrix.from_rows(self.layout, blocks.get(self._f[-1], sp.csr_matrix((len(x), self.layout.n))))
+                    block = sum(terms[1:], terms[0])
+                    blocks[node] = node.detail.transposed.times_rows(block) if node.op == "largest" else block
+        return blocks.get(root, sp.csr_matrix((len(values[root]), self.layout.n)))
 
 
-def _slopes(node: Node, values: dict[Node, Array]) -> list[Array]:
-    """Of an operation entry by entry, in each operand."""
-    z, (a, *others) = values[node], (values[operand] for operand in node.operands)
-    if node.op == "sum":
-        return [np.full(len(z), weight) for weight in node.detail]
-    if node.op == "function":
-        return [function_of(node.detail).slope(a, z)]
-    return [others[0], a] if node.op == "product" else [1 / others[0], -z / others[0]]
+def at_start(model: Model, nodes: Sequence[Node], references: Sequence[float]) -> dict[Node, Array]:
+    """The values of the model's own nodes, with the derivatives at 0."""
+
+    def of_leaf(leaf: Node) -> Array:
+        if leaf.op == "unknown":
+            return leaf.detail.start
+        return np.full(model.graph.layout(leaf.size).size, references[leaf.detail] if leaf.op == "input" else 0.0)
+
+    return evaluated(nodes, of_leaf)
 
 
-def _explicit(model: Model) -> tuple[dict[Unknown, Node], Node]:
+def _explicit(model: Model, references: Sequence[float], is_implicit: bool) -> tuple[dict[Unknown, Node], Node]:
     """The residuals and the outputs, with the two kinds of algebraic unknowns."""
-    graph, roots = model.graph, [*model.residuals.values(), model.y]
-    nodes, added, leaves = in_order(roots), dict[Unknown, Node](), dict[Node, Node]()
+    graph, nodes = model.graph, in_order([*model.residuals.values(), model.y])
+    added, rates, leaves = dict[Unknown, Node](), dict[Node, Node](), dict[Node, Node]()
 
-    def copy(node: Node) -> None:
-        if node not in leaves:
-            x = Unknown("copy", node.size, _at_start(model, node), True)
-            added[x], leaves[node] = node, graph.unknown(x)
+    def copy(node: Node, copies: dict[Node, Node]) -> None:
+        if node not in copies:
+            start = np.nan_to_num(at_start(model, in_order([node]), references)[node], posinf=0.0, neginf=0.0)
+            added[x := Unknown("copy", node.size, start, True)] = node
+            copies[node] = graph.unknown(x)
 
-    for node in in_order([*(node for node in nodes if not is_linear(node)), model.y]):
+    for node in in_order([*(node for node in nodes if not (is_implicit or is_linear(node))), model.y]):
         if node.op == "rate":
-            copy(node)
+            copy(node, rates if is_implicit else leaves)
     widths: dict[Node, Array] = {}
     for node in nodes:
         own = np.full(graph.layout(node.size).size, float(node.op in ("unknown", "rate")))
-        widths[node] = sum((widths[operand] for operand in node.operands if node.op != "matrix"), own)
+        is_entrywise = node.op not in ("matrix", "largest")
+        widths[node] = sum((widths[operand] for operand in node.operands if is_entrywise), own)
         if node.op == "matrix":
             if (found := node.detail.widths(widths[operand := node.operands[0]])) is None:
-                copy(operand)
+                copy(operand, leaves)
                 found = node.detail.widths(np.ones(len(widths[operand])))
             widths[node] = found
-    *residuals, y = _substituted(model, roots, leaves)
-    equations = dict(zip(model.residuals, residuals, strict=True))
+    equations = dict(zip(model.residuals, _substituted(model, list(model.residuals.values()), leaves), strict=True))
     for x, node in added.items():
         inside = node.operands and graph.operation(
             node.op, node.size, _substituted(model, node.operands, leaves), node.detail
         )
         equations[x] = graph.sum([inside or node, graph.unknown(x)], [1.0, -1.0])
-    return equations, y
-
-
-def _at_start(model: Model, root: Node) -> Array:
-    """With the derivatives at 0, and the inputs at their references."""
-
-    def at_start(leaf: Node) -> Array:
-        if leaf.op == "unknown":
-            return leaf.detail.start
-        value = model.references[leaf.detail] if leaf.op == "input" else 0.0
-        return np.full(model.graph.layout(leaf.size).size, value)
-
-    return np.nan_to_num(_evaluated(in_order([root]), at_start)[root], posinf=0.0, neginf=0.0)
-
-
-def _evaluated(nodes: Sequence[Node], of_leaf: Callable[[Node], Array]) -> dict[Node, Array]:
-    """The values of nodes that are in order. `of_leaf` gives those of the inputs, the unknowns and their rates."""
-    values: dict[Node, Array] = {}
-    with np.errstate(all="ignore"):
-        for node in nodes:
-            if node.operands:
-                values[node] = value_of(node.op, node.detail, [values[operand] for operand in node.operands])
-            else:
-                values[node] = node.detail if node.is_constant else of_leaf(node)
-    return values
+    return equations, _substituted(model, [model.y], leaves | rates)[0]
 
 
 def _substituted(model: Model, roots: Sequence[Node], leaves: dict[Node, Node]) -> tuple[Node, ...]:

@@ -6,7 +6,7 @@ from .enrich import enrich
 from .goal import Options
 from .outcome import Outcome
 from .select import select
-from .target import Target
+from .target import Drift, Target
 from .truncate import truncate
 
 
@@ -22,4 +22,4 @@ def certified(run: Run, options: Options) -> Outcome:
             result = certify(selection, intermediate, target)
         if isinstance(result, Outcome):
             return result
-        target = target.gaining(result)
+        target, selection = target.gaining(result), None if isinstance(result, Drift) else selection

@@ -1,12 +1,15 @@
 """What the user wants of a reduced model, and by which method."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .._limits import MAX_ORDER
 from ..certificate import Sampling, Tolerance
+from ..system import Ports
 from ..transient import InputRanges, Signal
 
+FORMS = ("auto", "quadratic", "sampled")
 PROJECTIONS = ("auto", "one-sided", "two-sided")
+_LOOSEST_RTOL = 1e-3  # For the sharpness of a certificate that need meet no tolerance.
 _DEMANDING_RTOL = 1e-7  # Models that are ranked by more than the tolerance are compared far below the usual one.
 
 PointPair = tuple[complex, complex]
@@ -20,6 +23,10 @@ class TransientGoal:
     tolerance: float
     probe: tuple[Signal, ...] | None = None
     ranges: InputRanges | None = None
+
+    def rests(self, ports: Ports | None) -> list[float]:
+        """Each signal's value nearest to 0."""
+        return self.ranges.rest.tolist() if self.ranges else [one.rest for one in (ports or Ports()).signals]
 
 
 @dataclass(frozen=True)
@@ -41,6 +48,8 @@ class Goal:
         return self.max_order or default
 
     def reference_tolerance(self) -> Tolerance:
+        if not self.binding and self.transient:  # A model for inputs in time errs by about as much in frequency.
+            return replace(self.tolerance, rtol=min(self.transient.tolerance, _LOOSEST_RTOL))
         if not self.binding or (self.prefers_small and not (self.transient and self.transient.probe)):
             return self.tolerance
         return Tolerance(min(self.tolerance.rtol or 1.0, _DEMANDING_RTOL))
@@ -60,3 +69,6 @@ class Options:
     points: tuple[PointPair, ...] = ()
     certify: bool = True
     sampling: Sampling = Sampling()
+    form: str = "auto"
+    time_limit: float | None = None
+    asks_for_proof: bool = False  # Whether a flag names the band or the samples.

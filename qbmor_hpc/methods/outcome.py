@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from ..certificate import Certificate
 from ..engine import Array
-from ..system import CandidateSummary, DenseModel, Iteration, PerFunction, TransientSummary
+from ..system import CandidateSummary, DenseModel, Iteration, Operators, PerFunction, TransientSummary
+from ..transient import Drive
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,3 +26,6 @@ class Outcome:
     samples: Array | None = None  # If the method added some.
     transient: TransientSummary | None = None
     companion: DenseModel | None = None  # A sharper model, which tells this one's error in time.
+    worst_input: Drive | None = None
+    fom: Operators | None = None  # What the bases are of, if the method chose the form.
+    sampled_order: int | None = None  # What the sampled form would take, beside a quadratic model of equations.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -25,6 +26,11 @@ class Projection:
     fields: Array | None = None
     units: Units | None = None
 
+    @property
+    def is_oblique(self) -> bool:
+        """Whether W differs from V. The units of a sampled model weigh both alike."""
+        return self.two_sided or (self.units is not None and self.model._terms is None)
+
     def restricted(self, V: Array, W: Array | None = None) -> Projection:
         left = V if W is None else W
 
@@ -38,12 +44,16 @@ class Projection:
 
 @dataclass(frozen=True, eq=False)
 class NestedBases:
-    """A family of models: member r is the `intermediate` one on the first r columns of the orthonormal V and W."""
+    """A family of models: member r is the `intermediate` one on the first r columns of the orthonormal V and W.
+
+    A member whose state passes the `ceiling` has gone astray.
+    """
 
     name: str
     intermediate: Projection
     V: Array
     W: Array | None = None
+    ceiling: float = math.inf
 
     @property
     def size(self) -> int:

@@ -6,7 +6,7 @@ In time, a search goes by the few inputs that have proved hardest. Its result is
 import functools
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,8 +23,18 @@ _LOOK_BELOW = 2  # Errors do not fall steadily with the order, so a search can p
 _RUNNERS_UP = 4  # Orders above the best: such models stand by, in case the best cannot be proved.
 _HOPELESS = 3.0  # Times the limit in time: the next smaller member does not meet it either.
 _UNSTABLE_IN_A_ROW = 6  # In time: past so many, a family has no stable member near that order.
-_CHOSEN_AT, _ACCEPTED_AT = 0.6, 0.75  # Of the transient tolerance. The rest is for inputs worse than all those drawn.
+# Of the transient tolerance less the intermediate model's own error. The rest is for inputs worse than all those tried.
+_CHOSEN_AT, _ACCEPTED_AT = 0.75, 0.95
 _HARD_AT_FIRST, _HARD_A_ROUND = 6, 2  # Inputs: a step for so few costs little more than for one.
+_ROWS = (
+    1.0,
+    0.3,
+    0.1,
+    0.03,
+    0.01,
+)  # Of the transient tolerance, for the error of a sampled model's rows: the fewest first.
+_THINNED_TO = 1.08  # Times the error that the order was chosen for.
+_SEARCH_UNTIL = 0.75  # Of a time limit.
 _MOST_FAILURES = 6  # A model that fails on fresh draws so often has errors that no sample of them bounds.
 
 
@@ -78,35 +88,68 @@ def least_order(excess: Callable[[int], float | None], first: int, top: int, is_
 
 
 def select(
-    families: Sequence[NestedBases], intermediate: Intermediate, target: Target, earlier: Selection | None = None
+    families: Iterable[NestedBases], intermediate: Intermediate, target: Target, earlier: Selection | None = None
 ) -> Selection:
     """An `earlier` choice stands if it also follows the inputs that the training has gained since."""
     if (training := intermediate.trained) is None:
-        return Selection(tuple(_Search(target).finalists(families)))
+        return Selection(tuple(_Search(target).finalists(list(families))))
     if earlier is None:
         earlier = Selection((), hard=tuple(range(min(len(training.trajectories), _HARD_AT_FIRST))))
     elif len(earlier.errors) < len(training.trajectories) and (earlier := _tested(earlier, training, target)).stands:
         return earlier
-    search, hard = _Search(target, training), earlier.hard
+    search, hard, families = _Search(target, training), earlier.hard, list(families)
     while True:
         best, *others = search.finalists(families, known := hard)
         errors = search.errors(best, range(len(training.trajectories)))
         families, hard = list(dict.fromkeys([best.family, *families])), _with_worst(known, errors)
         state = f"{best.family.name}, order {best.order}"
         target.run.notify(Progress("candidates in time", state, errors.max(), search.limit))
-        if hard == known or (errors.max() <= search.limit and target.goal.prefers_small):
+        if hard == known or (errors.max() <= search.limit and target.goal.prefers_small) or search.is_late():
+            if target.is_sampled:
+                best, errors = _with_fewest_rows(best, errors, hard, training, search.limit)
             finalists = replace(best, transient_error=errors.max()), *others
             return Selection(finalists, tuple(errors), hard, earlier.failures)
 
 
+def least_sampled_order(
+    families: Iterable[NestedBases], training: Training, target: Target, hard: Sequence[int]
+) -> int:
+    """About what `select` would find, by the `hard` inputs alone; 0 if none follows them."""
+    search = _Search(target, training)
+    best = search.finalists(list(families), hard)[0]
+    return best.order * bool((best.transient_error or 0.0) <= search.limit)
+
+
+def _with_fewest_rows(
+    one: Candidate, errors: Array, hard: Sequence[int], training: Training, limit: float
+) -> tuple[Candidate, Array]:
+    """It has the intermediate model's rows so far, and these errors."""
+    tolerance, exact = training.goal.tolerance, training.trajectories
+    limit = _THINNED_TO * max(limit, errors.max())
+    for share in _ROWS:
+        if training.run.time_used() > _SEARCH_UNTIL:
+            break
+        model = (thinned := training.thinned(one.family, one.order, share * tolerance)).model
+        assert model._terms is not None and one.projection.model._terms is not None
+        if model._terms.rows >= one.projection.model._terms.rows:
+            break
+        if training.errors(model, [exact[k] for k in hard], one.family.ceiling).max() <= limit:
+            found = training.errors(model, exact, one.family.ceiling)
+            training.run.notify(Progress("rows", f"order {one.order}, {model._terms.rows} rows", found.max(), limit))
+            if found.max() <= limit:
+                return replace(one, projection=thinned), found
+    return one, errors
+
+
 def _tested(earlier: Selection, training: Training, target: Target) -> Selection:
-    best, tolerance, fresh = earlier.finalists[0], training.goal.tolerance, training.trajectories[len(earlier.errors) :]
-    errors = np.r_[earlier.errors, training.errors(target.run, best.projection.model, fresh)]
+    best, tolerance, fresh = earlier.finalists[0], _room(training), training.trajectories[len(earlier.errors) :]
+    errors = np.r_[earlier.errors, training.errors(best.projection.model, fresh, best.family.ceiling)]
     target.run.notify(Progress("fresh draws", f"order {best.order}", errors.max(), _ACCEPTED_AT * tolerance))
-    passes = errors.max() <= _ACCEPTED_AT * max(tolerance, max(earlier.errors) / _CHOSEN_AT)
+    passes = errors.max() <= _ACCEPTED_AT * max(tolerance, max(earlier.errors) / _CHOSEN_AT / _THINNED_TO)
     failures = 0 if passes else earlier.failures + 1
     finalists, hard = (replace(best, transient_error=errors.max()),), _with_worst(earlier.hard, errors)
-    return Selection(finalists, tuple(errors), hard, failures, stands=passes or failures >= _MOST_FAILURES)
+    stands = passes or failures >= _MOST_FAILURES or target.run.time_used() > _SEARCH_UNTIL
+    return Selection(finalists, tuple(errors), hard, failures, stands)
 
 
 class _Search:
@@ -116,14 +159,24 @@ class _Search:
         self._target, self._goal, self._training = target, target.goal, training
         self._candidate = functools.cache(self._measured)
         self._errors: dict[tuple[NestedBases, int], dict[int, float]] = {}
-        self.limit = training.goal.tolerance * (_CHOSEN_AT if training.goal.ranges else 1) if training else 1.0
+        self.limit = training.goal.tolerance if training else 1.0
+        if training and training.goal.ranges:
+            self.limit = _CHOSEN_AT * _room(training)
+        if training and training.was_reached:  # The intermediate model is itself no better.
+            self.limit = max(self.limit, np.nan_to_num(training.changes.max() / 2, posinf=1.0))
+        # Without a reference, only the intermediate model tells whether the full one is stable.
+        self._wants_stable = target.coverage is not None or not training or target.is_stable(training.projection.model)
+
+    def is_late(self) -> bool:
+        return self._training is not None and self._target.run.time_used() > _SEARCH_UNTIL
 
     def finalists(self, families: Sequence[NestedBases], hard: Sequence[int] = ()) -> list[Candidate]:
         """The smallest members that pass, stable ones if there are any; or else the most accurate within the limit."""
         found = list[Candidate]()
-        if self._goal.prefers_small:
-            found = self._smallest(families, hard, True) or self._smallest(families, hard, False)
-        for family in () if found else families:
+        if self._goal.prefers_small and (hard or self._target.coverage):
+            found = self._smallest(families, hard, True) if self._wants_stable else []
+            found = found or self._smallest(families, hard, False)
+        for family in () if found else families[-1:] if self.is_late() else families:
             top = min(family.size, self._target.order_limit)
             found += [self._candidate(family, order, True) for order in range(1, top + 1)[-_LOOK_BELOW:]]
         found = [replace(one, transient_error=self.errors(one, hard).max()) for one in found] if hard else found
@@ -134,14 +187,20 @@ class _Search:
         """On these of the training's trajectories."""
         known, training = self._errors.setdefault((one.family, one.order), {}), self._training
         if training and (missing := [k for k in inputs if k not in known]):
-            found = training.errors(self._target.run, one.projection.model, [training.trajectories[k] for k in missing])
+            found = training.errors(
+                one.projection.model, [training.trajectories[k] for k in missing], one.family.ceiling
+            )
             known.update(zip(missing, found, strict=True))
+            state = f"{one.family.name}, order {one.order}, {len(known)} inputs"
+            self._target.run.notify(Progress("candidates", state, max(known.values()), self.limit))
         return np.array([known[k] for k in inputs])
 
     def _smallest(self, families: Sequence[NestedBases], hard: Sequence[int], must_be_stable: bool) -> list[Candidate]:
         """Large members are slow to simulate, so in time a search begins from below, or just below the best so far."""
 
         def excess(order: int) -> float | None:
+            if self.is_late():
+                return math.inf
             if (one := self._candidate(family, order)).excess > 1:
                 return min(one.excess, _HOPELESS)
             return self.errors(one, hard).max(initial=0.0) / limit if one.is_stable or not must_be_stable else None
@@ -157,7 +216,7 @@ class _Search:
 
     def _preference(self, one: Candidate) -> tuple[float, ...]:
         """Lower is better. A nonlinear model's responses, where they are known, say more than its poles."""
-        goal, is_linear, error = self._goal, self._target.run.fom.is_linear, one.transient_error or 0.0
+        goal, is_linear, error = self._goal, self._target.is_linear, one.transient_error or 0.0
         shortfall = 0.0 if goal.accepts(one.excess <= 1) else one.excess
         is_unstable = not one.is_stable and (is_linear or not self._training)
         may_blow_up = one.family.intermediate.two_sided and not is_linear
@@ -166,11 +225,18 @@ class _Search:
 
     def _measured(self, family: NestedBases, order: int, is_exact: bool = False) -> Candidate:
         target, member = self._target, family.member(order)
-        if target.run.fom.has_algebraic_part and (moved := with_exact_growth(target.run, member)) and target.grows:
+        can_move = target.coverage is not None and target.run.fom.has_algebraic_part and not target.is_sampled
+        if can_move and (moved := with_exact_growth(target.run, member)) and target.grows:
             before, after = (target.excess(one.model, is_exact=True) for one in (member, moved))
             member = moved if after <= max(1, 1.1 * before) else member
-        excess = target.excess(member.model, is_exact) if self._goal.binding or not self._training else 0.0
+        is_measured = target.coverage is not None and (self._goal.binding or not self._training)
+        excess = target.excess(member.model, is_exact) if is_measured else 0.0
         return Candidate(family, order, member, excess, (is_exact or excess <= 1) and target.is_stable(member.model))
+
+
+def _room(training: Training) -> float:
+    """An intermediate model that takes more than half of the tolerance misses the goal in any case."""
+    return training.goal.tolerance - min(training.changes.max(), training.goal.tolerance / 2)
 
 
 def _with_worst(hard: tuple[int, ...], errors: Array) -> tuple[int, ...]:

@@ -14,6 +14,11 @@ from ..validation import Draws, Search, Transient, Validation
 from . import plots
 
 _STYLE = {"axes.grid": True, "grid.color": "#e6e9ed", "axes.edgecolor": "#8a8f98", "svg.hashsalt": "qbmor"}
+_SAMPLED = (
+    " H1, its bound and the poles are those of the linearisation at the start, with each input at its value nearest to"
+    " 0 and each parameter at its middle. They say nothing of large signals: the transient error is measured, and not"
+    " proved."
+)
 
 
 def error_table(result: Validation) -> list[list[str]]:
@@ -34,6 +39,7 @@ def render_page(result: Validation, report: Report | None) -> str:
     table = f"<thead><tr>{_each('th', header)}</tr></thead>"
     table += "".join(f"<tr><th>{name}</th>{_each('td', cells)}</tr>" for name, *cells in rows)
     facts = [f"{result.n:,} unknowns reduced to order {result.order}"]
+    facts += ["sampled form"] * (result.form == "sampled")
     if report is not None:
         facts += [f"method {report.method}", report.projection, report.stop_reason]
     if result.transient is not None:
@@ -47,7 +53,7 @@ def render_page(result: Validation, report: Report | None) -> str:
         verdict=escape(result.verdict.removesuffix(" ".join(result.reasons))),
         reasons=f"<ul>{_each('li', list(result.reasons))}</ul>" if result.reasons else "",
         table=table,
-        scope=_scope(result),
+        scope=_scope(result) + _SAMPLED * (result.form == "sampled"),
         notes=f"<ul>{_each('li', list(result.notes))}</ul>" if result.notes else "",
         plots="\n".join(_sections(result, report)),
         version=__version__,
@@ -67,9 +73,11 @@ def _input(transient: Transient) -> str:
 
 
 def _scope(result: Validation) -> str:
+    if result.bound is None and result.band is None:
+        return "They are taken at the samples, and there is no bound to break."
     if result.band is None:
         between = "" if result.tolerance is None else "; the tolerance must be met between them too"
-        return f"Only the samples and their pairs can break the bound{between}."
+        return f"Only the samples{' and their pairs' * (result.form != 'sampled')} can break the bound{between}."
     return f"The true error and the scale of H1 are taken at the samples and on the band: {result.band}."
 
 

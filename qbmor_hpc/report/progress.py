@@ -22,7 +22,7 @@ class ProgressPrinter:
         if self._silent:
             return
         line = f"[{time.perf_counter() - self._start:7.1f} s] {progress.phase}: {progress.state}"
-        if progress.bound is not None:
+        if progress.bound is not None and math.isfinite(progress.bound):
             line += f", at {progress.bound:.2e} (goal {progress.goal:.2e})"
         if self._is_terminal:
             filled = round(_BAR_WIDTH * self._share(progress))

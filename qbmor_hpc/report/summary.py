@@ -18,6 +18,8 @@ def summary(report: Report) -> str:
         *_bounds(report),
         *_between(report),
         *_transient(report),
+        *_worst_input(report),
+        *_other_form(report),
         f"poles: {_poles(report)}",
         *[f"reference: {report.reference}"] * bool(report.reference),
         f"cost: {report.seconds['total']:.1f} s on {report.ranks} rank(s) in {report.groups} group(s), engine "
@@ -50,7 +52,10 @@ def certificate_summary(report: Report | None) -> list[str]:
 
 
 def _heading(report: Report) -> str:
-    return f"{report.model}: {report.n:,} unknowns -> order {report.order} ({report.method}, {report.projection})"
+    rows = (", sampled form" + f" on {report.sampled_rows:,} rows" * bool(report.sampled_rows)) * (
+        report.form == "sampled"
+    )
+    return f"{report.model}: {report.n:,} unknowns -> order {report.order} ({report.method}, {report.projection}{rows})"
 
 
 def _is_for_small_signals(report: Report) -> bool:
@@ -96,10 +101,13 @@ def _bounds(report: Report) -> list[str]:
         report.scale,
         report.tolerance,
     )
+    is_sampled = report.form == "sampled"
     return [
         f"{name.upper()} error <= {_figure(report.bound[name])} at {places[name]} "
         f"({f'tolerance {_figure(tolerance[name])}, ' if tolerance else ''}scale {_figure(scale[name])})"
-        for name in (("h1",) if report.linear else ("h1", "h2"))
+        + ", for the linearisation at the start alone"
+        * is_sampled
+        for name in (("h1",) if report.linear or is_sampled else ("h1", "h2"))
     ] + ["each channel is held to the tolerance of its own peak; these figures are the largest"] * report.per_channel
 
 
@@ -117,11 +125,25 @@ def _transient(report: Report) -> list[str]:
     ranges = ", ".join(
         f"[{low:g}, {high:g}]" for low, high in (made.ranges if len({*made.ranges}) > 1 else made.ranges[:1])
     )
+    ranges += f" that rise in {made.rise:g}" * bool(made.rise and ranges)
     inputs = f"inputs in {ranges}, up to {made.bandwidth:.3g} rad/s and" if ranges else "times up to"
     return [
         f"transient error about {_figure(made.estimate)} (tolerance {_figure(made.tolerance)}; an estimate, from "
         f"{made.inputs_tried} inputs) for {inputs} t = {made.t_end:g}"
     ]
+
+
+def _worst_input(report: Report) -> list[str]:
+    if (made := report.transient) is None or made.worst_input is None or not (made.ranges or made.worst_parameters):
+        return []
+    settings = " ".join(f"--set {name}={value:.6g}" for name, value in made.worst_parameters.items())
+    found = [f"{made.worst_input}, in worst_input.csv"] * bool(made.ranges) + [settings] * bool(settings)
+    return [f"the worst input found: {', with '.join(found)}"]
+
+
+def _other_form(report: Report) -> list[str]:
+    order = report.sampled_order
+    return [f"--form sampled would take about order {order}, with no bound on H2"] * (order is not None)
 
 
 def _poles(report: Report) -> str:

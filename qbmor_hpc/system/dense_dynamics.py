@@ -5,6 +5,7 @@ import numpy as np
 from ..engine import Array
 from .dynamics import Dynamics
 from .reduced import DenseModel, is_linear
+from .terms import INPUT, STATE, Recorder, Terms
 
 _MOST_BLOCKS = 16  # Each costs a few calls of NumPy, and so many come only from a small model.
 _SMALL = 24  # Up to this order, those calls cost more than the zeros.
@@ -62,7 +63,26 @@ class DenseDynamics(Dynamics):
             parts += [(j, k, (Q[:, j, k] + (j != k) * Q[:, k, j]).T)]
         factors = np.vstack([np.column_stack(np.broadcast_arrays(left, right)) for left, right, _ in parts])
         columns = np.vstack([part[2] for part in parts])
-        return factors[columns.any(axis=1)], columns[columns.any(axis=1)]
+        return factors[is_used := columns.any(axis=1)], columns[is_used]
+
+    def terms(self, span: float) -> Terms:
+        """The same equations as steps, for the compiled integrator. They cannot be restricted."""
+        model, (m, r, _) = self._model, self._model.N.shape
+        tape = Recorder(r, m)
+
+        def products(leaf: int, left: Array, right: Array, columns: Array) -> int:
+            factors = tape.add("pick", leaf, numbers=left), tape.add("pick", STATE, numbers=right)
+            return tape.add("matrix", tape.add("product", *factors), numbers=columns)
+
+        parts = [tape.affine(np.zeros(r), model.A, -model.E, model.B)]
+        if self._N is not None:
+            used = np.flatnonzero(self._N.any(axis=0))
+            parts.append(products(INPUT, *np.divmod(used, r), self._N[:, used]))
+        for block in self._blocks:
+            own = products(STATE, block.left, block.right, block.half)
+            parts.append(own if len(block.half) == r else tape.add("matrix", own, numbers=np.eye(r)[:, block.rows]))
+        residual, output = tape.total(parts), tape.affine(0 * model.y0, model.C, None, model.D)
+        return Terms(tuple(tape.steps), residual, output, np.ones(r), span, 0)
 
 
 def count_coefficients(model: DenseModel) -> int:

@@ -77,6 +77,7 @@ class QBSystem:
     def h2(self, s1: complex, s2: complex) -> Array:
         """The symmetric second transfer function H2(s1, s2), as [output, input at s1, input at s2]."""
         fom, points = self._operators, [as_point(s1), as_point(s2)]
+        fom.require_lift("H2")
         if fom.is_linear:
             return np.zeros((fom.p, fom.m, fom.m), dtype=complex)
         with fom.open_engine() as engine:

@@ -39,6 +39,8 @@ class Operators(Reducible):
     `notes` says how the model's source was understood, and `warnings` what its user should hear in any case.
     `mesh` is set by mesh models, for writing their modes. A model from equations has `ports`, and the `equations`
     themselves for as long as it is their lift. `velocity_pairs` numbers the fields of each q and q' of those.
+    Equations without a lift say why in `unlifted`, and the matrices are then their linearisation at the start. So are
+    those of any equations that are being reduced as they are `written`.
     """
 
     E: RowMatrix
@@ -60,6 +62,8 @@ class Operators(Reducible):
     ports: Ports | None = None
     equations: Any = None
     assembly: Assembly | None = None
+    unlifted: str = ""
+    written: Any = None
 
     @property
     def layout(self) -> Layout:
@@ -110,6 +114,11 @@ class Operators(Reducible):
         with open_engine(self.comm, replace(self.engine, fields=self.fields).suited_to(self.E, self.A)) as engine:
             engine.assemble(self.matrices)
             yield engine
+
+    def require_lift(self, what: str) -> None:
+        """Rank-local."""
+        if self.unlifted:
+            raise InputError(f"{what} takes a quadratic model, and these equations have no lift ({self.unlifted})")
 
     def noting(self, *notes: str, **changes: Any) -> Operators:
         return replace(self, notes=(*self.notes, *notes), **changes)
@@ -188,6 +197,8 @@ class Operators(Reducible):
         constant = self.constant_input and self.m - 1 in kept
         if constant and kept[-1] != self.m - 1:
             raise InputError(f"input {self.m} stands for the constant term, and must come last in --inputs")
+        if self.constant_input and not constant:
+            self.require_lift(f"leaving out input {self.m}, the constant term,")
         dropped = (f"input {self.m}, the constant term, is left out",) if self.constant_input and not constant else ()
         return replace(
             self,

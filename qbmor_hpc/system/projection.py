@@ -17,7 +17,8 @@ def restrict(model: DenseModel, V: Array, W: Array) -> DenseModel:
     if not is_linear(model):
         Q = (V.T @ ((W.T @ model.Q).reshape(r * size, size) @ V).reshape(r, size, r)).reshape(r, r * r)
     E, A, N = (W.T @ matrix @ V for matrix in (model.E, model.A, model.N))
-    return replace(model, E=E, A=A, N=N, Q=Q, B=W.T @ model.B, C=model.C @ V)
+    terms = model._terms and model._terms.restricted(V, W)
+    return replace(model, E=E, A=A, N=N, Q=Q, B=W.T @ model.B, C=model.C @ V, _terms=terms)
 
 
 def project_matrix(matrix: RowMatrix | None, V: Basis, W: Basis, leading: Array) -> Array:

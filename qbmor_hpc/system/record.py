@@ -50,6 +50,9 @@ class TransientSummary(_ByKey):
     tolerance: float
     estimate: float | None
     inputs_tried: int
+    rise: float = 0.0
+    worst_parameters: Mapping[str, float] = field(default_factory=dict)  # Those of worst_input.csv.
+    worst_input: str | None = None  # Its kind.
 
 
 @dataclass(frozen=True)
@@ -117,3 +120,6 @@ class Report:
     transient: TransientSummary | None = None
     solver: str = "direct"
     reference: str | None = None
+    form: str = "quadratic"
+    sampled_rows: int = 0
+    sampled_order: int | None = None  # What the sampled form would take, beside a quadratic model of equations.

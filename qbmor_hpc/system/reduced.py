@@ -2,7 +2,7 @@
 
 import cmath
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import scipy.linalg as la
 
 from .._errors import InputError, PoleError
 from ..engine import Array, svd
+from .terms import Terms
 
 # A pole this far beyond ‖A‖/‖E‖ is an infinite one of a singular E, seen through rounding.
 _INFINITE_POLE = 1e13
@@ -23,6 +24,7 @@ class DenseModel:
     """E x' = A x + Σ_a N[a] x u_a + Q (x ⊗ x) + B u,   y = y0 + C x + D u.
 
     Q is r × r², with column j·r + k for x_j x_k. If `constant_input` is true, the last input is held at 1.
+    A model in the sampled form moves by its `_terms`. Its matrices are their linearisation at the start.
     """
 
     E: Array
@@ -34,6 +36,7 @@ class DenseModel:
     D: Array
     y0: Array
     constant_input: bool = False
+    _terms: Terms | None = field(default=None, kw_only=True)
 
     @property
     def order(self) -> int:

@@ -1,25 +1,34 @@
 """A small model's responses to many inputs, for comparing models. A blow-up is a result here. Rank-local."""
 
+import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._errors import BlowUpError, InputError, SolverError
 from ..engine import Array
-from ..system import DenseModel
-from .inputs import Drive
+from ..system import DenseModel, count_coefficients
+from .inputs import Drive, Signal
 from .integrators import DenseProblem, integrate_together
+from .kernel import is_compiled, respond_compiled
+from .sampled import sampled_states
 from .simulate import dense_states
 
+_LARGEST_COMPILED = 1_000_000  # Entries of Q. The kernel reads them for each run, and NumPy once for many.
 _ENTRIES_AT_ONCE = 2**18  # Of the runs' Jacobians: 2 MB, which stay in the cache.
 _RUNS_AT_ONCE = 18  # At least. With fewer, reading a large Q takes longer than multiplying by it.
 _TIGHT = 2e-6  # Below this tolerance, order 4 takes so many steps that running side by side no longer pays.
 _JUST_BEFORE = 1 - 2e-12  # A cell's end, as the integrators that would take a jump there see it.
+_STEPS_A_CELL, _SPARE_STEPS = 30, 10_000  # Well above what a model that stays bounded takes, at a tolerance of 1e-5.
+_UNUSUAL = 8.0  # Times the steps of a model that follows the same input.
+_LOST = 1e8  # Times the sizes of a sampled model's unknowns.
 # Up to this share of the time of a blow-up, and then until they have grown by this factor, the states still say
 # something of the true ones. What a poor model lacks may show only just before its end, as after a late jump.
 _BEFORE_THE_END, _GROWN = 0.8, 3.0
+
+Course = tuple[Array, Array | None, float]  # z up to the end or to a blow-up; z' and the steps taken, if at hand.
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,54 +39,93 @@ class Trajectory:
     states: Array
     outputs: Array
     blow_up_time: float = np.inf
+    rates: Array | None = None  # A sampled model's, which its equations give only by Newton's method.
+    steps: float = np.inf  # Those that the compiled integrator took.
 
     @property
     def is_whole(self) -> bool:
         """One that blew up ends before it did."""
         return len(self.states) == len(self.drive.times)
 
-    def padded(self, order: int) -> Array:
-        """The states in a basis that has grown since."""
-        return np.pad(self.states, ((0, 0), (0, order - self.states.shape[1])))
+    def padded(self, order: int, of_rates: bool = False) -> Array:
+        """The states, or their rates, in a basis that has grown since."""
+        block = self.rates if of_rates and self.rates is not None else self.states
+        return np.pad(block, ((0, 0), (0, order - block.shape[1])))
 
 
-def respond(model: DenseModel, drives: Sequence[Drive], rtol: float, ceiling: float = np.inf) -> list[Trajectory]:
-    """A state past the `ceiling` may count as blown up. A model whose pencil is singular has no states at all."""
+def respond(
+    model: DenseModel, drives: Sequence[Drive], rtol: float, ceiling: float = np.inf, usual: Sequence[float] = ()
+) -> list[Trajectory]:
+    """A state past the `ceiling` may count as blown up; a sampled model's is measured against its sizes.
+
+    So may one that takes far more than the `usual` steps for its drive.
+    A model whose pencil is singular has no states at all.
+    """
+    most = [(_STEPS_A_CELL * len(one.times) + _SPARE_STEPS) * max(1e-5 / rtol, 1.0) ** 0.2 for one in drives]
+    most = [min(limit, _UNUSUAL * steps) for limit, steps in zip(most, usual, strict=True)] if usual else most
     with np.errstate(all="ignore"):
         try:
-            states = _states(DenseProblem(model), drives, rtol, ceiling) if drives else []
+            way = _quadratic if model._terms is None else _sampled
+            courses = way(model, drives, rtol, ceiling, most) if drives else []
         except (InputError, SolverError, ValueError, np.linalg.LinAlgError):
-            states = [np.zeros((0, model.order))] * len(drives)
-    return [_trajectory(model, drive, x) for drive, x in zip(drives, states, strict=True)]
+            courses = [(np.zeros((0, model.order)), None, np.inf)] * len(drives)
+        return [_trajectory(model, drive, *course) for drive, course in zip(drives, courses, strict=True)]
 
 
-def _trajectory(model: DenseModel, drive: Drive, x: Array) -> Trajectory:
-    """From the states up to the end, or up to a blow-up."""
+def _trajectory(model: DenseModel, drive: Drive, x: Array, rates: Array | None, steps: float) -> Trajectory:
+    u, terms = drive.inputs[: len(x)], model._terms
+    y = x @ model.C.T + u @ model.D.T if terms is None else terms.outputs(x.T, u.T).T
+    x = x[: int(np.append(np.isfinite(y).all(axis=1), False).argmin())]
     end = float(drive.edges[len(x)]) if len(x) < len(drive.times) else np.inf
-    early, sizes = int(drive.times.searchsorted(_BEFORE_THE_END * end)), np.abs(x).max(axis=1)
-    has_grown = ~(sizes[early:] <= _GROWN * sizes[:early].max(initial=0.0))
-    x = x[: early + int(np.append(has_grown, True).argmax())]
-    return Trajectory(drive, x, x @ model.C.T + drive.inputs[: len(x)] @ model.D.T, end)
+    early, sizes = int(drive.times.searchsorted(_BEFORE_THE_END * end)), np.abs(x / (terms.sizes if terms else 1.0))
+    has_grown = ~(sizes[early:].max(axis=1) <= _GROWN * sizes[:early].max(initial=0.0))
+    count = early + int(np.append(has_grown, True).argmax())
+    return Trajectory(drive, x[:count], y[:count], end, None if rates is None else rates[:count], steps)
 
 
-def _states(problem: DenseProblem, drives: Sequence[Drive], rtol: float, ceiling: float) -> list[Array]:
-    if rtol < _TIGHT:
-        return [_alone(problem, drive, rtol) @ problem.V.T for drive in drives]
-    expected, limits = problem.expected((1 + 2j) / drives[0].edges[-1], np.array([one.sizes for one in drives]).T)
-    scales, limits = expected.max(axis=0).clip(1e-300), np.minimum(limits, ceiling)
-    batches = math.ceil(len(drives) / max(_ENTRIES_AT_ONCE // len(expected) ** 2, _RUNS_AT_ONCE))
-    found, count = [], math.ceil(len(drives) / batches)
-    for part in (slice(start, start + count) for start in range(0, len(drives), count)):
-        found += integrate_together(problem, drives[part], rtol, scales[part], limits[part])
-    return [x @ problem.V.T for x in found]
+def _sampled(
+    model: DenseModel, drives: Sequence[Drive], rtol: float, ceiling: float, most: list[float]
+) -> list[Course]:
+    assert model._terms is not None
+    if is_compiled():
+        runs = [(1.0, min(ceiling, _LOST), steps) for steps in most]
+        return [
+            (one.states, one.rates, one.steps) for one in respond_compiled(model._terms, model.C, drives, rtol, runs)
+        ]
+
+    def both(signals: Sequence[Signal], times: Array) -> Array:
+        return np.hstack(sampled_states(model, signals, times, rtol, 1.0)[::-1])
+
+    found = (_until_lost(both, drive, 2 * model.order) for drive in drives)
+    return [(one[:, : model.order], one[:, model.order :], np.inf) for one in found]
 
 
-def _alone(problem: DenseProblem, drive: Drive, rtol: float) -> Array:
-    """By the integrators for single runs, which have higher orders."""
+def _quadratic(
+    model: DenseModel, drives: Sequence[Drive], rtol: float, ceiling: float, most: list[float]
+) -> list[Course]:
+    problem, span = DenseProblem(model), drives[0].edges[-1]
+    expected, limits = problem.expected((1 + 2j) / span, np.array([one.sizes for one in drives]).T)
+    scales, limits = expected.max(axis=0).clip(1e-100), np.minimum(limits, ceiling)
+    if is_compiled() and count_coefficients(model) <= _LARGEST_COMPILED:
+        runs = list(zip(scales, np.maximum(limits, scales), most, strict=True))
+        responses = respond_compiled(problem.dynamics.terms(span), problem.model.C, drives, rtol, runs)
+        return [(one.states @ problem.V.T, None, one.steps) for one in responses]
+    if rtol < _TIGHT:  # The integrators for single runs have higher orders.
+        alone = functools.partial(dense_states, problem, rtol=rtol / 100, patience=1.0)
+        found = [_until_lost(alone, drive, model.order) for drive in drives]
+    else:
+        batches = math.ceil(len(drives) / max(_ENTRIES_AT_ONCE // len(expected) ** 2, _RUNS_AT_ONCE))
+        found, count = [], math.ceil(len(drives) / batches)
+        for part in (slice(start, start + count) for start in range(0, len(drives), count)):
+            found += integrate_together(problem, drives[part], rtol, scales[part], limits[part])
+    return [(x @ problem.V.T, None, np.inf) for x in found]
+
+
+def _until_lost(states: Callable[[Sequence[Signal], Array], Array], drive: Drive, width: int) -> Array:
     count = len(drive.times)
     while count > 0:
         try:
-            return dense_states(problem, drive.signals, _JUST_BEFORE * drive.times[:count], rtol / 100, 1.0)
+            return states(drive.signals, _JUST_BEFORE * drive.times[:count])
         except BlowUpError as error:
             count = min(int(drive.times.searchsorted(error.time)), count) - 1
-    return np.zeros((0, problem.model.order))
+    return np.zeros((0, width))

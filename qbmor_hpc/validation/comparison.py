@@ -58,7 +58,7 @@ def validate_model(
     all_pairs: bool,
 ) -> Validation:
     """A stale report is one made for other matrices. Its bound can be broken, but certifies nothing. Collective."""
-    linear = fom.is_linear and is_linear(rom)
+    linear = rom._terms is not None or (fom.is_linear and is_linear(rom))
     band, per_channel = (None, False) if report is None else (report.band, report.per_channel)
     with fom.open_engine() as engine:
         poles, (abscissa, stable) = engine.agreed(lambda: (rom.poles(), stability(rom)))
@@ -119,6 +119,7 @@ def validate_model(
         drawn_error=None if draws is None else draws.worst.error,
         draws=draws,
         instability=instability,
+        form="quadratic" if rom._terms is None else "sampled",
     )
     misses = _channel_misses(report, covered, covered), _channel_misses(report, elsewhere, covered)
     return judged(result, report, is_stale, misses)

@@ -18,9 +18,13 @@ def summarise_draws(
     whole = {index: one for index, one in enumerate(responses) if not one.failures}
     misses = {}
     if whole:
-        # End to end, so that each output's swing is that over all the inputs.
-        reduced, full = (np.vstack([getattr(one, name) for one in whole.values()]) for name in ("reduced", "full"))
-        together = relative_errors(reduced, full, next(iter(whole.values())).rest)
+        # End to end, so that each output's swing is that over all the inputs; and all moved to one start.
+        rest = next(iter(whole.values())).rest
+        reduced, full = (
+            np.vstack([getattr(one, name) - (one.rest - rest) for one in whole.values()])
+            for name in ("reduced", "full")
+        )
+        together = relative_errors(reduced, full, rest)
         misses = dict(zip(whole, np.split(together, np.cumsum([len(one.t) for one in whole.values()])), strict=False))
     errors = tuple(float(misses[index].max()) if index in misses else None for index in range(len(responses)))
 

@@ -14,8 +14,8 @@ Instability = Literal["shared", "negligible", "own"]
 class Transient:
     """Both models' outputs as [time, output]. A model that blew up has none, and `failures` says why.
 
-    `error` is the largest |y - ŷ| over the output's swing from `rest`, its value at the start with no input. The model
-    follows the `inputs`, which are named here, if that is at most `limit`.
+    `error` is the largest |y - ŷ| over the output's swing from `rest`, its value at this run's start with the signals
+    at rest. The model follows the `inputs`, which are named here, if that is at most `limit`.
     """
 
     error: float | None
@@ -94,6 +94,7 @@ class Validation:
     `complete` is false if a sample, a pair or a point of the band went unchecked.
     `passed` is true if there are no `reasons` against the model; each of those is a sentence with its remedy.
     `drawn_error` is the transient error over the `draws`, and `None` without any or if a model failed under one.
+    In the sampled `form`, H1 and the poles are those of the linearisation at the start, and there is no H2.
     """
 
     verdict: str
@@ -127,3 +128,4 @@ class Validation:
     drawn_error: float | None = None
     draws: Draws | None = None
     instability: Instability | None = None
+    form: str = "quadratic"

@@ -63,6 +63,8 @@ def _findings(result: Validation) -> str:
         relative = [(error[name] or 0.0) / size for name, size in result.scale.items() if size]
         worst = f"{max(relative):.1e} of the scale" if relative else f"{error.h1:.1e}"
         text = f"No bound to check: the true error is {worst} {coverage}"
+    if is_sampled := result.form == "sampled":
+        text += ", for the linearisation at the start"
     if result.instability == "negligible":
         text += f"; a pole that the full model has on the axis has moved right by a negligible {result.abscissa:.2g}"
     elif not result.stable:
@@ -72,6 +74,8 @@ def _findings(result: Validation) -> str:
     if (draws := result.draws) is not None:
         inputs = f"{draws.count} fresh input(s) and the corner steps"
         text += f"; {_in_time(draws.worst, f'the transient error on {inputs} is {{:.1e}}', 'under a drawn input')}"
+    if is_sampled and (transient or draws):
+        text += "; errors in time are measured, and not proved"
     return f"{text}."
 
 
@@ -87,12 +91,22 @@ def _of_the_report(result: Validation, report: Report | None, is_stale: bool, mi
         yield f"The report was made for other matrices: it is another model's, or this one was edited; {_REDUCE_AGAIN}."
     elif result.broken:
         yield f"Check that MODEL and its flags are those that it was reduced with, or else {_REDUCE_AGAIN}."
+    elif report is not None and report.transient is not None and _needs_no_proof(result, report.transient):
+        if reason := _of_the_training(report, report.transient):
+            yield reason
+        elif result.transient is None and result.draws is None:
+            yield "It has no bound, so only a simulation can pass it; add --draws K, or --input U --t-end T."
     elif report is None or result.bound is None or (result.tolerance is None and report.transient is None):
         yield f"It has no certificate, and so no tolerance to meet; {_REDUCE_AGAIN}, without --no-certify."
     elif report.transient is not None and (reason := _of_the_training(report, report.transient)):
         yield reason
     elif result.tolerance is not None:
         yield from _of_the_tolerance(result, report, result.tolerance, misses)
+
+
+def _needs_no_proof(result: Validation, made: TransientSummary) -> bool:
+    """Whether it has none, and the reduction was free to leave it out."""
+    return result.bound is None and result.tolerance is None and (result.form == "sampled" or made.rise > 0)
 
 
 def _of_the_training(report: Report, made: TransientSummary) -> str | None:

@@ -127,20 +127,22 @@ def test_equal_parts_are_lifted_once():
         ("x' = K*x + G*c2; y = w*x", (1, 13), "2 x 4 matrix and a vector of 2"),
         ("x' = K + x; y = x", (1, 8), "multiply each matrix"),
         ("x' = K*x + K'*x; y = w*x", (1, 12), "write K.'"),
-        ("x' = -abs(x) + u; y = x", (1, 7), "smooth it"),
-        ("x' = max(x, 0) + u; y = x", (1, 6), "smooth it"),
-        ("x' = erf(x); y = x", (1, 6), "use exp, log"),
+        ("x' = -sign(x) + u; y = x", (1, 7), "smooth it"),
+        ("x' = gamma(x); y = x", (1, 6), "use exp, log"),
+        ("x' = -x; x(0) = u; y = x", (1, 17), "the start of x depends on u"),
+        ("x' = K*x - max(x) + b*u; y = w*x", (1, 12), "in an output only"),
+        ("x' = u - asin(x); x(0) = 2; y = x", (1, 10), "not from -1 to 1 at the start; give a start"),
+        ("x' = u - abs(x)^0.5 - (x - 1)^0.3; y = x", (1, 30), "0 or less at the start"),
+        ("x' = u - interp1(c2, b, x); y = x", (1, 10), "has 2 abscissae and 4 values"),
+        ("x' = u - pchip(-abs(b)*0, b, x); y = x", (1, 10), "do not rise: entry 2 is"),
+        ("x' = u - spline(b*x, b, x); y = x", (1, 10), "depends on an unknown"),
+        ("x' = u - interp1(b, x); y = x", (1, 10), "takes three arguments"),
         ("x' = __import__(os); y = x", (1, 6), "no function"),
         ("x' = -log(x) + u; y = x", (1, 7), "0 or less at the start; give a start"),
         ("x' = u/x; y = x", (1, 7), "denominator of u./x is 0 at the start"),
         ("x' = 1 - x/u; y = x", (1, 11), "u in [1, 2]"),
         ("x' = exp(x); x(0) = 1000; y = x", (1, 6), "overflows"),
-        ("x' = sin(u) - x; y = x", (1, 6), "depends on the input u"),
-        ("x' = exp(-m*x); m in [1, 2]; y = x", (1, 6), "--set m=NUMBER"),
-        ("x' = -x; x(0) = m; m in [1, 2]; y = x", (1, 17), "the start of x depends on m"),
-        ("unknown p; 0 = u - p; x' = exp(p); y = x", (1, 28), "depends on the input u"),
         ("unknown p; p^2 = -1 - x; x' = u - p; y = x", (1, 12), "found no start for p"),
-        ("Z*x' = exp(x) - K*x + b*u; y = w*x", (1, 8), "some equations of x have no derivative"),
         ("x' = -x + u", (1, 4), "no output"),
         ("y = 2*u", (1, 1), "no state"),
         ("x' = -x; y = x", (1, 1), "nothing moves"),
@@ -190,3 +192,23 @@ def test_a_function_of_states_that_may_jump_is_not_reduced():
     floating = np.array([[1.0, -1], [-1, 1]])
     with pytest.raises(qb.InputError, match="singular, and a function"):
         qb.reduce(model("F*x' = 1 - exp(x) + c2*u; y = c2*x", F=floating), engine="scipy")
+
+
+@pytest.mark.parametrize(
+    ("text", "place", "words"),
+    [
+        ("x' = -abs(x) + u; y = x", (1, 7), "abs(x) cannot be lifted"),
+        ("x' = max(x, 0) + u; y = x", (1, 6), "max(x, 0) cannot be lifted"),
+        ("x' = erf(x) + u; y = x", (1, 6), "a lift takes powers and exp, log"),
+        ("x' = sin(u) - x; y = x", (1, 6), "depends on the input u"),
+        ("x' = exp(-m*x); m in [1, 2]; y = x", (1, 6), "--set m=NUMBER"),
+        ("x' = -x; x(0) = m; m in [1, 2]; y = x", (1, 17), "the start of x depends on m"),
+        ("unknown p; 0 = u - p; x' = exp(p); y = x", (1, 28), "depends on the input u"),
+        ("Z*x' = exp(x) - K*x + b*u; y = w*x", (1, 8), "some equations of x have no derivative"),
+    ],
+)
+def test_equations_without_a_lift_load_and_say_where_and_why_when_one_is_asked_for(text, place, words):
+    fom = model(text, Z=np.diag([1.0, 1, 1, 0]))
+    for ask in (lambda: fom.h2(1, 2), lambda: qb.reduce(fom, form="quadratic"), lambda: qb.reduce(fom, method="irka")):
+        with pytest.raises(qb.InputError, match=f"line {place[0]}, column {place[1]}: .*{re.escape(words)}"):
+            ask()

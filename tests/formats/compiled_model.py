@@ -1,4 +1,4 @@
-"""Compiling the exported C as strictly as it promises, and calling it."""
+"""Compiling the exported C as strictly as it promises, and calling it and the FMU."""
 
 import ctypes
 import shutil
@@ -25,6 +25,42 @@ def run(program):
     return done.stdout.decode()
 
 
+def assert_self_contained(folder, name, needs):
+    """It has code and constants, nothing that can be written, and calls only what it `needs`."""
+    cc(folder, "-O2", "-fno-pic", "-fno-stack-protector", "-c", f"{name}.c")
+    listing = subprocess.run(["nm", f"{name}.o"], cwd=folder, capture_output=True, text=True).stdout
+    symbols = [line.split()[-2:] for line in listing.splitlines()]
+    assert {kind for kind, _ in symbols} <= set("TtRrU")
+    assert {one for kind, one in symbols if kind == "U"} <= {"ceil", "sqrt", "memcpy", "memset", "memmove", *needs}
+
+
+def started(fmu, folder, values=()):
+    """FMPy's instance, initialised with these values of inputs and parameters."""
+    import fmpy
+
+    description = fmpy.read_model_description(fmu)
+    slave = fmpy.instantiate_fmu(fmpy.extract(fmu, folder / "unpacked"), description)
+    slave.variables = {one.name: one for one in description.modelVariables}
+    slave.setupExperiment()
+    slave.enterInitializationMode()
+    for name in values:
+        slave.setReal([slave.variables[name].valueReference], [values[name]])
+    slave.exitInitializationMode()
+    return slave
+
+
+def ramped(slave, t, u):
+    """y at t[1:], for u at [time, input], linear in between. At a row FMPy itself would give the slope before it."""
+    inputs, rows = list(range(u.shape[1])), []
+    outputs = [one.valueReference for one in slave.variables.values() if one.causality == "output"]
+    for k, dt in enumerate(np.diff(t)):
+        slave.setReal(inputs, u[k])
+        slave.setRealInputDerivatives(inputs, [1] * len(inputs), (u[k + 1] - u[k]) / dt)
+        slave.doStep(t[k], dt)
+        rows.append(slave.getReal(outputs))
+    return np.array(rows)
+
+
 class _Head(ctypes.Structure):
     _fields_ = [("rtol", ctypes.c_double), ("max_steps", ctypes.c_long), ("t", ctypes.c_double)]
 
@@ -34,10 +70,11 @@ class Compiled:
 
     def __init__(self, rom, folder, optimise="-O0"):
         rom.export(folder / "rom", format="c")
-        cc(folder, optimise, "-fPIC", "-shared", "rom/rom.c", "-o", "rom.so")
+        (folder / "size.c").write_text('#include "rom/rom.h"\nconst int size = sizeof(rom_model);\n')
+        cc(folder, optimise, "-fPIC", "-shared", "rom/rom.c", "size.c", "-o", "rom.so")
         self._library, self._outputs = ctypes.CDLL(str(folder / "rom.so")), rom.n_outputs
-        self._memory = np.zeros((rom.order + rom.n_inputs + 5) ** 2)
-        self.head = _Head.from_buffer(self._memory)
+        self.memory = np.zeros(ctypes.c_int.in_dll(self._library, "size").value, dtype=np.uint8)
+        self.head = _Head.from_buffer(self.memory)
 
     def __getattr__(self, name):
         def converted(one):
@@ -45,11 +82,11 @@ class Compiled:
                 return one
             return np.array(one, dtype=float).ctypes if np.ndim(one) else ctypes.c_double(one)
 
-        return lambda *given: getattr(self._library, f"rom_{name}")(self._memory.ctypes, *map(converted, given))
+        return lambda *given: getattr(self._library, f"rom_{name}")(self.memory.ctypes, *map(converted, given))
 
     @property
     def y(self):
-        self._library.rom_outputs(self._memory.ctypes, (y := np.empty(self._outputs)).ctypes)
+        self._library.rom_outputs(self.memory.ctypes, (y := np.empty(self._outputs)).ctypes)
         return y
 
     def response(self, u, times, parameters=None):

@@ -2,7 +2,6 @@
 
 import dataclasses
 import io
-import subprocess
 
 import compiled_model as c
 import numpy as np
@@ -40,12 +39,7 @@ def test_the_example_is_clean_under_the_sanitisers_and_right(tmp_path):
     table = np.loadtxt(io.StringIO(c.run(tmp_path / "tube/example")), delimiter=",", skiprows=1)
     t, exact = qb.simulate(qb.load(REACTOR), 3, 4, 100, parameters={"k": 2})
     assert table[:, 0] == pytest.approx(t) and relative_error(table[:, 1:], exact) < 1e-5
-
-    c.cc(tmp_path / "tube", "-O2", "-fno-pic", "-fno-stack-protector", "-c", "tube.c")
-    listing = subprocess.run(["nm", "tube.o"], cwd=tmp_path / "tube", capture_output=True, text=True).stdout
-    symbols = [line.split()[-2:] for line in listing.splitlines()]
-    assert {kind for kind, _ in symbols} <= set("TtRrU")  # Code and constants: nothing that can be written.
-    assert {name for kind, name in symbols if kind == "U"} <= {"ceil", "sqrt", "memcmp", "memcpy", "memset", "memmove"}
+    c.assert_self_contained(tmp_path / "tube", "tube", ["memcmp"])
 
 
 def test_algebraic_unknowns_start_consistent_and_jump_with_the_input(tmp_path):

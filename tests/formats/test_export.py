@@ -162,7 +162,7 @@ def test_the_zero_q_of_a_linear_rom_takes_no_room(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2}, "version 2, from a newer qbmor"),
+        ({"format_version": 3}, "version 3, from a newer qbmor"),
         ({"format_version": "one"}, "no valid format_version"),
         ({"Q": np.ones((5, 5))}, r"Q in .* \(5, 5\), not \(5, 25\)"),
         ({"A": np.full((5, 5), np.nan)}, "A in .* NaN"),

@@ -37,31 +37,12 @@ def assert_follows_simulate(fmu, rom, signal, t_end, folder, **parameters):
     flags = [f"--input={folder / 'u.csv'}", f"--t-end={t_end}", "--steps=100", f"--out={folder / 'y.csv'}"]
     assert main(["simulate", str(rom), *flags, *(f"--set={key}={value}" for key, value in parameters.items())]) == 0
     name = fmpy.read_model_description(fmu).modelVariables[0].name
-    # At a row FMPy gives the slope before it, so the steps get theirs from here.
-    slave, rows, u = started(fmu, folder, parameters), [], signal(t)
-    outputs = [one.valueReference for one in slave.variables.values() if one.causality == "output"]
-    for k, dt in enumerate(np.diff(t)):
-        slave.setReal([slave.variables[name].valueReference], [u[k]])
-        slave.setRealInputDerivatives([0], [1], [(u[k + 1] - u[k]) / dt])
-        slave.doStep(t[k], dt)
-        rows.append(slave.getReal(outputs))
-    assert relative_error(np.array(rows), np.loadtxt(folder / "y.csv", delimiter=",", skiprows=2)[:, 1:]) < 1e-4
+    y = c.ramped(c.started(fmu, folder, parameters), t, (u := signal(t))[:, None])
+    assert relative_error(y, np.loadtxt(folder / "y.csv", delimiter=",", skiprows=2)[:, 1:]) < 1e-4
 
     result = fmpy.simulate_fmu(str(fmu), stop_time=t_end, output_interval=t[1], start_values={name: u[10]} | parameters)
     exact = qb.simulate(qb.load(rom), u[10], t_end, 100, parameters=parameters)[1]
     assert relative_error(np.array(result.tolist())[:, 1:], exact) < 1e-4
-
-
-def started(fmu, folder, parameters=()):
-    description = fmpy.read_model_description(fmu)
-    slave = fmpy.instantiate_fmu(fmpy.extract(fmu, folder / "unpacked"), description)
-    slave.variables = {one.name: one for one in description.modelVariables}
-    slave.setupExperiment()
-    slave.enterInitializationMode()
-    for name in parameters:
-        slave.setReal([slave.variables[name].valueReference], [parameters[name]])
-    slave.exitInitializationMode()
-    return slave
 
 
 @pytest.mark.slow
@@ -145,7 +126,7 @@ def test_a_state_is_restored_and_a_reset_starts_anew(reactor, tmp_path):
         slave.doStep(0, 0.3)
         return slave.getReal([2])
 
-    slave = started(reactor, tmp_path, {"k": 2.0})
+    slave = c.started(reactor, tmp_path, {"k": 2.0})
     first, state = response(), slave.getFMUstate()
     second, stored = response(), slave.serializeFMUstate(state)
     slave.freeFMUstate(state)

@@ -49,8 +49,8 @@ def write_everything(folder):
         own = [block[layout.start : layout.stop] for block in BLOCKS]
         checkpoint = Checkpoint(folder / "checkpoint", layout, None)
         checkpoint.belongs_to(Sampling(), Samples(np.ones(1), ""), list)
-        checkpoint.keep("key", Record([1.0], own))
-        assert all(map(np.array_equal, checkpoint.recall("key").blocks, own))
+        checkpoint.keep("key", Record([1.0], own), layout)
+        assert all(map(np.array_equal, checkpoint.recall("key", layout).blocks, own))
 
         fom = qb.load(MESH)._operators
         V = 1 + fom.mesh.points[fom.mesh.nodes[watched(fom.layout, patch).rows], :2]

@@ -64,7 +64,7 @@ def test_fresh_inputs_are_sent_back_and_the_estimate_then_covers_their_true_erro
     ours, sharper = (
         np.abs(np.vstack(responses(vars(one), drives)) - exact).max() for one in (result.model, result.companion)
     )
-    assert result.transient.inputs_tried == 30 + 9 * len(target.inputs)
+    assert result.transient.inputs_tried == 30 + (9 + 9) + (3 + 9) * (len(target.inputs) - 1)  # Draws, and moves.
     assert 2 * sharper <= ours <= 1.05 * swing * result.transient.estimate <= 1.05 * swing * STEPS.tolerance
 
 

@@ -51,7 +51,11 @@ def test_a_trained_model_follows_unseen_inputs_and_knows_its_error(trained):
     assert np.abs(np.log(estimates / errors)).max() < np.log(1.5)
     assert judge.errors(qb.reduce(fom, order=rom.order)).max() > 2 * errors.max()
     stored = json.loads((folder / "report.json").read_text())["transient"]
-    assert set(stored) == {"ranges", "t_end", "bandwidth", "tolerance", "estimate", "inputs_tried"}
+    assert set(stored) == {"ranges", "t_end", "bandwidth", "tolerance", "estimate", "inputs_tried"} | {
+        "rise",
+        "worst_parameters",
+        "worst_input",
+    }
     assert (stored["ranges"], stored["bandwidth"]) == ([[-0.5, 1.0]], pytest.approx(16 * np.pi / 3))
     assert "transient error about" in done.stdout and "not checked" not in done.stdout and "training" in done.stderr
 

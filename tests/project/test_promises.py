@@ -148,7 +148,7 @@ def test_a_stored_training_simulates_and_estimates_its_error_also_as_an_export()
 @pytest.mark.parametrize("name", ["rom.npz", "report.json", "checkpoint/index.json"])
 def test_a_file_of_a_newer_version_gets_a_clear_message(tmp_path, capsys, name):
     folder = shutil.copytree(STORED / "result", tmp_path / "result")
-    newer = 3 if "checkpoint" in name else 2
+    newer = 2 if name == "report.json" else 3
     if name == "rom.npz":
         np.savez(folder / name, **{**np.load(STORED / "result/rom.npz"), "format_version": newer})
     else:

@@ -109,7 +109,7 @@ class Spaces:
         batch = self._without_recalled(batch)
         for expansion, (numbers, blocks) in zip(batch, run.pencil.run(map(self._job, batch)), strict=True):
             record = Record((expansion.point.real, expansion.point.imag, *numbers), blocks)
-            run.checkpoint.keep(self._next_key(), record)
+            run.checkpoint.keep(self._next_key(), record, run.fom.layout)
             self._take(record)
         self._notify(f"{self._count} expansion points", accuracy, excess)
         return True
@@ -165,7 +165,7 @@ class Spaces:
     def _without_recalled(self, batch: list[ExpansionPoint]) -> list[ExpansionPoint]:
         """Take what the checkpoint has of the batch, so that a resumed run repeats the plans of an unbroken one."""
         for index, expansion in enumerate(batch):
-            if (record := self._run.checkpoint.recall(self._next_key())) is None:
+            if (record := self._run.checkpoint.recall(self._next_key(), self._run.fom.layout)) is None:
                 return batch[index:]
             self._take(record)
             for side in self._sides:
@@ -216,7 +216,11 @@ def _first_way(run: Run) -> tuple[CoercivityBound | None, RealShifts | None]:
 
     def find() -> Record:
         # A run that began with expansion points goes on with them.
-        found = None if run.is_natural or run.checkpoint.recall(f"{_KEY} 0") else run.dissipation()
+        found = (
+            None
+            if run.is_natural or run.checkpoint.recall(f"{run.scope}{_KEY} 0", run.fom.layout)
+            else run.dissipation()
+        )
         return Record(astuple(found.coercivity(run.pencil)) if found else ())
 
     if may_dissipate(run.engine, run.fom) and len(numbers := run.remembered(_COERCIVITY_KEY, find).numbers):

@@ -1,60 +1,42 @@
-"""The functions that can be lifted: those whose slope is rational in the argument and in such functions."""
+"""What a `function` node applies: a function by its name, a power by its exponent, or a table."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from __future__ import annotations
+
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...engine import Array
+from ...system import FUNCTIONS, Function, table_function
+
+TABLES = ("interp1", "pchip", "spline")
 
 
 @dataclass(frozen=True)
-class Function:
-    """`slope` takes the argument and the value. `rate(g, a, z, da)` builds z' in the graph g, from a' = da.
+class Table:
+    """Equal tables are one. `name` is how the text calls it, and `pieces` are as in `table_function`."""
 
-    One that `is_homogeneous` changes in proportion to its value, and the others by about 1.
-    """
+    kind: str
+    content: bytes
+    name: str = field(compare=False)
+    pieces: Array = field(compare=False)
 
-    value: Callable[[Array], Array]
-    slope: Callable[[Array, Array], Array]
-    rate: Callable[[Any, Any, Any, Any], Any]
-    needs_positive: bool = False
-    is_homogeneous: bool = False
+    @classmethod
+    def of(cls, kind: str, name: str, x: Array, y: Array) -> Table:
+        """As SciPy's interpolators make it by default, from rising abscissae."""
+        from scipy.interpolate import CubicSpline, PchipInterpolator  # It is slow to load.
 
-
-def _one_plus_square(g: Any, a: Any, sign: float = 1.0) -> Any:
-    return g.sum([g.number(1.0), g.product(a, a)], [1.0, sign])
-
-
-FUNCTIONS = {
-    "exp": Function(np.exp, lambda a, z: z, lambda g, a, z, da: g.product(z, da), is_homogeneous=True),
-    "log": Function(np.log, lambda a, z: 1 / a, lambda g, a, z, da: g.quotient(da, a), needs_positive=True),
-    "sqrt": Function(
-        np.sqrt, lambda a, z: 0.5 / z, lambda g, a, z, da: g.sum([g.quotient(da, z)], [0.5]), needs_positive=True
-    ),
-    "sin": Function(np.sin, lambda a, z: np.cos(a), lambda g, a, z, da: g.product(g.function("cos", a), da)),
-    "cos": Function(
-        np.cos, lambda a, z: -np.sin(a), lambda g, a, z, da: g.sum([g.product(g.function("sin", a), da)], [-1.0])
-    ),
-    "tan": Function(np.tan, lambda a, z: 1 + z * z, lambda g, a, z, da: g.product(_one_plus_square(g, z), da)),
-    "sinh": Function(np.sinh, lambda a, z: np.cosh(a), lambda g, a, z, da: g.product(g.function("cosh", a), da)),
-    "cosh": Function(np.cosh, lambda a, z: np.sinh(a), lambda g, a, z, da: g.product(g.function("sinh", a), da)),
-    "tanh": Function(np.tanh, lambda a, z: 1 - z * z, lambda g, a, z, da: g.product(_one_plus_square(g, z, -1.0), da)),
-    "atan": Function(
-        np.arctan, lambda a, z: 1 / (1 + a * a), lambda g, a, z, da: g.quotient(da, _one_plus_square(g, a))
-    ),
-}
+        pieces = np.pad(np.column_stack([x, y]), ((0, 0), (0, 3)))
+        if kind == "interp1":
+            pieces[:-1, 2] = np.diff(y) / np.diff(x)
+        else:
+            pieces[:-1, 1:] = (PchipInterpolator if kind == "pchip" else CubicSpline)(x, y).c[::-1].T
+        return cls(kind, pieces.tobytes(), name, pieces)
 
 
-def function_of(name: str | float) -> Function:
-    """A number stands for the power with that exponent."""
-    if isinstance(name, str):
-        return FUNCTIONS[name]
-    return Function(
-        lambda a: a**name,
-        lambda a, z: name * z / a,
-        lambda g, a, z, da: g.sum([g.quotient(g.product(z, da), a)], [name]),
-        needs_positive=True,
-        is_homogeneous=True,
-    )
+def function_of(detail: str | float | Table) -> Function:
+    if isinstance(detail, str):
+        return FUNCTIONS[detail]
+    if isinstance(detail, Table):
+        return table_function(detail.pieces)
+    return Function(lambda a: a**detail, lambda z, a: (detail * a ** (detail - 1),))

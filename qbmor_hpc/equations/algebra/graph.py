@@ -10,6 +10,7 @@ import numpy as np
 
 from ...engine import Array, Comm, Layout, distribute
 from ..text import TextError
+from .functions import Table
 from .matrix import Matrix
 from .nodes import Node, Unknown, value_of
 
@@ -105,17 +106,20 @@ class Graph:
             return self.product(a, self.operation("quotient", b.size, (self.number(1.0, b.size), b)))
         return self.operation("quotient", b.size, (self.spread(a, b.size), b))
 
-    def function(self, name: str | float, a: Node) -> Node:
+    def function(self, name: str | float | Table, a: Node) -> Node:
         return self.operation("function", a.size, (a,), name)
+
+    def entrywise(self, op: str, a: Node, b: Node) -> Node:
+        size = max(a.size, b.size)
+        return self.operation(op, size, (self.spread(a, size), self.spread(b, size)))
+
+    def largest(self, a: Node) -> Node:
+        return a if a.size == 1 else self.operation("largest", 1, (a,), self.ones(a.size))
 
     def power(self, a: Node, b: Node) -> Node:
         """Whole and half powers come down to products and a root, whose lifts are algebraic."""
-        if a.is_constant and b.is_constant:
-            size = max(a.size, b.size)
-            with np.errstate(all="ignore"):
-                return self.vector(self.spread(a, size).detail ** self.spread(b, size).detail, size)
-        if (p := b.number) is None:
-            return self.function("exp", self.product(b, self.function("log", a)))
+        if (p := b.number) is None or a.is_constant:
+            return self.entrywise("power", a, b)
         if abs(p) > _LARGEST_WHOLE_POWER or 2 * p != round(2 * p):
             result = self.function(p, a)
         elif p < 0:

@@ -21,6 +21,7 @@ class Matrix:
     def __init__(self, entries: Scattered, comm: Comm) -> None:
         self.name, self.shape, self._entries = entries.name, entries.shape, entries
         layout, self._columns = (distribute(comm, size) for size in entries.shape)
+        self._rows = layout
         rows, columns, values = layout.route(*entries.index, entries.values)
         self._own = sp.csr_matrix((values, (rows - layout.start, columns)), (layout.size, self.shape[1]))
         self.operator = RowMatrix(self._columns, self._own)
@@ -49,6 +50,10 @@ class Matrix:
             needed, picks = np.unique(picks, return_inverse=True)
             block = _fetched(self._columns, block, needed.astype(np.int64))
         return _combined(own, block[picks], block.shape[1])
+
+    def rows_at(self, rows: Array) -> sp.csr_matrix:
+        """On every rank."""
+        return self._own[rows] if self._rows.comm.size == 1 else _fetched(self._rows, self._own, rows)
 
     def widths(self, widths: Array) -> Array | None:
         """At most how many entries each row has after a product with rows of these; `None` if that is too wide."""

@@ -10,15 +10,21 @@ sum          any        the weights
 matrix       a          a `Matrix`
 product      a, b       none; entry by entry, as the rest are
 quotient     a, b
-function     a          its name, or the exponent of a power
+power        a, b
+max          a, b
+function     a          its name, the exponent of a power, or a `Table`
+largest      a          a column of ones as long as a; it is the largest entry
 """
 
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ...engine import Array
-from .functions import function_of
+from ...system import OPERATIONS
+from .functions import Table, function_of
 
 _DESCRIBED = 12  # Nodes, which fit a line.
 
@@ -69,7 +75,7 @@ def is_linear(node: Node) -> bool:
     """In its operands."""
     if node.op == "product":
         return any(operand.is_constant for operand in node.operands)
-    return node.op not in ("quotient", "function")
+    return node.op not in (*OPERATIONS, "function", "largest")
 
 
 def value_of(op: str, detail: Any, values: Sequence[Array]) -> Array:
@@ -81,9 +87,42 @@ def value_of(op: str, detail: Any, values: Sequence[Array]) -> Array:
         return total
     if op == "matrix":
         return detail.operator @ values[0]
-    if op == "function":
-        return function_of(detail).value(values[0])
-    return values[0] * values[1] if op == "product" else values[0] / values[1] if op == "quotient" else values[0]
+    if op == "largest":
+        scalars, entries = detail.operator.layout, np.nan_to_num(values[0], nan=np.inf, posinf=np.inf, neginf=-np.inf)
+        return np.full((scalars.size, *entries.shape[1:]), scalars.comm.max(entries.max(axis=0, initial=-np.inf)))
+    if op == "unshifted":
+        return values[0]
+    return (function_of(detail) if op == "function" else OPERATIONS[op]).value(*values)
+
+
+def evaluated(nodes: Sequence[Node], of_leaf: Callable[[Node], Array], *columns: int) -> dict[Node, Array]:
+    """The values of nodes that are in order. `of_leaf` gives those of the inputs, the unknowns and their rates.
+
+    With a number of `columns`, all are blocks of that width. Collective.
+    """
+    values: dict[Node, Array] = {}
+    with np.errstate(all="ignore"):
+        for node in nodes:
+            if node.operands:
+                values[node] = value_of(node.op, node.detail, [values[operand] for operand in node.operands])
+            elif node.is_constant:
+                values[node] = np.broadcast_to(node.detail, (*columns, len(node.detail))).T if columns else node.detail
+            else:
+                values[node] = of_leaf(node)
+    return values
+
+
+def slopes_of(node: Node, values: dict[Node, Array]) -> list[Array]:
+    """In each operand, entry by entry. Those of the largest entry are still to be added up. Collective."""
+    z, given = values[node], [values[operand] for operand in node.operands]
+    if node.op == "sum":
+        return [np.full(len(z), weight) for weight in node.detail]
+    if node.op == "largest":
+        comm = node.detail.operator.layout.comm
+        is_top = given[0] == comm.sum(z.sum())
+        return [is_top / comm.sum(is_top.sum())]
+    with np.errstate(all="ignore"):
+        return (function_of(node.detail) if node.op == "function" else OPERATIONS[node.op]).finite_slopes(z, *given)
 
 
 def describe(root: Node) -> str:
@@ -100,8 +139,11 @@ def describe(root: Node) -> str:
             return text(node.operands[0], is_operand)
         if (left := left - 1) < 0 or not node.operands:
             return "…"
-        if node.op == "function" and isinstance(node.detail, str):
-            return f"{node.detail}({text(node.operands[0], False)})"
+        if isinstance(node.detail, Table):
+            return node.detail.name
+        if node.op in ("max", "largest") or (node.op == "function" and isinstance(node.detail, str)):
+            arguments = ", ".join(text(operand, False) for operand in node.operands)
+            return f"{node.detail if node.op == 'function' else 'max'}({arguments})"
         parts = [text(operand, node.op != "sum" or operand.op == "sum") for operand in node.operands[:_DESCRIBED]]
         if node.op == "sum":
             terms = (f"{weight:g}*{part}".removeprefix("1*") for weight, part in zip(node.detail, parts, strict=False))
@@ -110,7 +152,7 @@ def describe(root: Node) -> str:
             whole = f"{node.detail.name}*{parts[0]}"
         else:
             whole = f"{parts[0]}.^{node.detail:g}" if node.op == "function" else parts[0]
-            whole += "".join({"product": ".*", "quotient": "./"}[node.op] + part for part in parts[1:])
+            whole += "".join({"product": ".*", "quotient": "./", "power": ".^"}[node.op] + part for part in parts[1:])
         return f"({whole})" if is_operand else whole
 
     return text(root, False)

@@ -2,3 +2,4 @@
 
 from .assembly import assemble
 from .lift import Lift
+from .states import LiftedStates

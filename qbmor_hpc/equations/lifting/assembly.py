@@ -10,7 +10,7 @@ import scipy.sparse as sp
 from ...engine import Array, Layout, RowMatrix
 from ...system import Operators, Quadratic, Scattered
 from ..algebra import describe, stacked
-from ..meaning import Model
+from ..meaning import NOTHING_MOVES, Model
 from ..text import TextError
 from .forms import FIRST_UNKNOWN, LINEAR, ONE, QUADRATIC, RATE, WIDTH, Form, total
 from .lift import Field, Lift
@@ -22,7 +22,8 @@ def assemble(model: Model, lift: Lift) -> Operators:
     fields = lift.fields
     layout = model.graph.layout(fields[-1].first + fields[-1].size - FIRST_UNKNOWN)
     operators = _operators(model, layout, [_oriented(field) for field in fields], lift.y)
-    operators = replace(operators, fields=_field_sizes(model, fields), velocity_pairs=_velocity_pairs(model))
+    sizes = model.field_sizes([field.size for field in fields])
+    operators = replace(operators, fields=sizes, velocity_pairs=model.velocity_pairs)
     numbers = np.searchsorted([field.first for field in fields], layout.rows + FIRST_UNKNOWN, side="right") - 1
     masses = operators.E.row_sums()
     _require_rates(lift, layout, numbers[masses == 0])
@@ -35,7 +36,8 @@ def assemble(model: Model, lift: Lift) -> Operators:
     entries += [one.rows().data for one in (operators.E, operators.A, *operators.N) if one]
     if layout.comm.any(not all(np.isfinite(one).all() for one in entries)):
         raise TextError("the lifted system overflows", "bring the numbers nearer to 1 by other units")
-    return operators.noting(*map(_note, fields, units))
+    equations = replace(model, y0=operators.y0, units=tuple(units))
+    return operators.noting(*map(_note, fields, units), equations=equations)
 
 
 def _operators(model: Model, layout: Layout, equations: Sequence[Form], y: Form) -> Operators:
@@ -54,7 +56,7 @@ def _operators(model: Model, layout: Layout, equations: Sequence[Form], y: Form)
     constants += B[:, ONE].toarray()
     has_constant = ONE in factors or D[:, ONE].any() or layout.any(constants)
     if not inputs and not has_constant:
-        raise TextError("nothing moves: there is no input, and the start is at rest", "add an input u, or a start")
+        raise TextError(*NOTHING_MOVES)
     channels = inputs + [ONE] * bool(has_constant)
     C, Q = y.columns(LINEAR, FIRST_UNKNOWN, n).tocoo(), columns(QUADRATIC, FIRST_UNKNOWN * WIDTH, n * WIDTH)
     left, right = (part.astype(np.int32) for part in np.divmod(Q.indices.astype(np.int64, copy=False), WIDTH))
@@ -70,7 +72,6 @@ def _operators(model: Model, layout: Layout, equations: Sequence[Form], y: Form)
         y0=y.layout.allgather(np.array(y.constant)),
         constant_input=bool(has_constant),
         ports=model.ports,
-        equations=model,
     )
 
 
@@ -85,20 +86,6 @@ def _oriented(field: Field) -> Form:
         if trace := form.layout.comm.sum(own):
             return total([form], [-1.0]) if trace > 0 else form
     return form
-
-
-def _field_sizes(model: Model, fields: Sequence[Field]) -> tuple[int, ...]:
-    """A multiplier has no basis of its own, and joins the state before it."""
-    sizes: list[int] = []
-    for field in fields:
-        sizes.append(field.size + (sizes.pop() if field.source in model.hosts else 0))
-    return tuple(sizes) if len(sizes) > 1 else ()
-
-
-def _velocity_pairs(model: Model) -> tuple[tuple[int, int], ...]:
-    """Those with a multiplier have fields of two sizes."""
-    own, hosts = [x for x in model.residuals if x not in model.hosts], {*model.hosts.values()}
-    return tuple((own.index(q), own.index(v)) for q, v in model.velocities.items() if not {q, v} & hosts)
 
 
 def _require_rates(lift: Lift, layout: Layout, massless: Array) -> None:

@@ -17,6 +17,8 @@ ONE = FIRST_UNKNOWN - 1
 LINEAR, RATE, QUADRATIC = "linear", "rate", "quadratic"
 _CANCELLED = 4 * np.finfo(float).eps  # Of the terms' sizes: what rounding leaves of a sum that is zero.
 
+Values = Callable[[str, Array], Array]  # Of some columns, or of their rates for the kind RATE, at [column, state].
+
 
 @dataclass(frozen=True, eq=False)
 class Form:
@@ -73,6 +75,15 @@ class Form:
         product = sp.csr_matrix((product.data, columns, product.indptr), product.shape)
         product.sum_duplicates()
         return _without_zeros(self.layout, np.zeros(self.layout.size), {QUADRATIC: product})
+
+    def value(self, at: Values) -> Array:
+        """At [row, state]."""
+        found = self.constant[:, None]
+        for kind, part in self.parts.items():
+            used, places = np.unique(part.indices.astype(np.int64, copy=False), return_inverse=True)
+            variables = at(LINEAR, used // WIDTH) * at(LINEAR, used % WIDTH) if kind == QUADRATIC else at(kind, used)
+            found = found + sp.csr_matrix((part.data, places, part.indptr), (self.layout.size, len(used))) @ variables
+        return found
 
     def columns(self, kind: str, first: int, count: int) -> sp.csr_matrix:
         """Some columns of a part. Rank-local."""

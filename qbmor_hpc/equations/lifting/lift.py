@@ -14,7 +14,8 @@ from ...engine import Array
 from ..algebra import Node, Unknown, describe, function_of, in_order, is_too_wide
 from ..meaning import Model
 from ..text import TextError
-from .forms import FIRST_UNKNOWN, LINEAR, ONE, QUADRATIC, RATE, WIDTH, Form, beyond, total
+from .chain_rule import as_exponential, require_liftable
+from .forms import FIRST_UNKNOWN, LINEAR, ONE, QUADRATIC, RATE, WIDTH, Form, Values, beyond, total
 from .rates import Rates
 
 _MAX_FIELDS = 3_000  # Three for each of the most unknowns that a text may name.
@@ -24,7 +25,8 @@ _MAX_FIELDS = 3_000  # Three for each of the most unknowns that a text may name.
 class Field:
     """`size` unknowns from the column `first` on, with 0 = `equation`. `scale` is a guess of their size.
 
-    `source` is the text's unknown whose distance from its start they are.
+    `source` is the text's unknown whose distance from its start they are. The others have a `value`, which follows
+    from the variables before them, or are the rate of the unknown `rated`.
     """
 
     meaning: str
@@ -34,12 +36,22 @@ class Field:
     scale: float | None = None
     source: Unknown | None = None
     equation: Form | None = None
+    value: Callable[[Values], Array] | None = None
+    rated: Unknown | None = None
 
 
 class Lift:
-    """`fields` has the model's own unknowns first, and `y` the outputs as an affine form."""
+    """`fields` has the model's own unknowns first, and `y` the outputs as an affine form.
 
-    def __init__(self, model: Model) -> None:
+    The fields' values take much memory, so it has them only if it `keeps_values`.
+    """
+
+    def __init__(self, model: Model, keeps_values: bool = False) -> None:
+        for node in in_order([*model.residuals.values(), model.y]):
+            require_liftable(node)
+        for x, shift in model.shifts.items():
+            name = next(part.name for part in in_order([shift]) if part.op == "input")
+            raise TextError(f"the start of {x.name} depends on {name}", f"fix it with --set {name}=NUMBER", shift.at)
         self._model, self._graph, self.rates = model, model.graph, Rates(model)
         self.fields: list[Field] = []
         self._forms: dict[Node, Form] = {}
@@ -57,11 +69,13 @@ class Lift:
             field.equation = equation()
         self._forms.clear()  # They take more memory than the system will.
         self._affine_forms.clear()
+        for field in () if keeps_values else self.fields:
+            field.value = None
 
     def _inputs_to_move(self) -> dict[int, float]:
         """Those in a denominator or a root whose range lacks 0, with a value from the range to expand about."""
         nodes = in_order([*self._model.residuals.values(), self._model.y])
-        delicate = in_order(node.operands[-1] for node in nodes if node.op in ("quotient", "function"))
+        delicate = in_order(node.operands[-1] for node in nodes if node.op in ("quotient", "function", "power"))
         references = self._model.references
         return {node.detail: references[node.detail] for node in delicate if node.op == "input"}
 
@@ -87,7 +101,7 @@ class Lift:
         if (x := node.detail) not in self._own:  # The rate of an algebraic unknown.
             self._own[x] = self._new(x.name, x.size, x.at)
             original, function = next((p, its) for p, (rate, its) in self.rates.unknowns.items() if rate is x)
-            residual = self._model.residuals[original]
+            residual, self._own[x].rated = self._model.residuals[original], original
             self._pending.append((self._own[x], lambda: self._form(self.rates.of(residual, function))))
         return self._columns(self._own[x]).at(x.start)
 
@@ -127,23 +141,31 @@ class Lift:
         z = total([linear, rest]).at(value)
         surplus = total([a.only(RATE, QUADRATIC), self._times(b, z)], [1.0, -1.0]).scaled(reciprocal)
         field.equation = total([surplus, rest], [1.0, -1.0])
+        field.value = lambda at: a.value(at) / b.value(at) - linear.at(value).value(at)
         return z
+
+    def _of_power(self, node: Node) -> Form:
+        self._graph.at = node.at
+        return self._form(as_exponential(self._graph, node))
 
     def _of_function(self, node: Node) -> Form:
         """z = f(a) = z0 + f'(a0)(a - a0) + ρ. A root's ρ follows from z z = a, and any other from the chain rule."""
         function, (argument,) = function_of(node.detail), node.operands
         a = self._factor(argument) if node.detail == "sqrt" else self._forms[argument]
-        if function.needs_positive:
+        is_power = not isinstance(node.detail, str)
+        if is_power or node.detail in ("log", "sqrt"):
             self._require(node, a.constant > 0, "the argument", "0 or less")
         value = function.value(np.array(a.constant))
-        slope = function.slope(a.constant, value) * a.is_affine  # Otherwise z would need an unknown for a too.
+        slope = function.slopes(value, a.constant)[0] * a.is_affine  # Otherwise z would need an unknown for a too.
         meaning = f"{describe(node)}, less its {'linear part' if a.is_affine else 'start'}"
         field = self._new(meaning, node.size, node.at)
         z = total([a.only().scaled(slope), rest := self._columns(field)]).at(value)
+        field.value = lambda at: function.value(a.value(at)) - a.scaled(slope).at(value).value(at)
         if node.detail == "sqrt":
             field.equation = total([self._times(z, z).scaled(0.5 / value), rest], [-1.0, -1.0])
             return z
-        field.scale = float(z.layout.max(np.abs(value))) if function.is_homogeneous else 1.0
+        # A power or an exponential changes in proportion to its value, and the others by about 1.
+        field.scale = float(z.layout.max(np.abs(value))) if is_power or node.detail == "exp" else 1.0
         rate, rate_of_argument = self.rates.of(node, node), self.rates.of(argument, node)
 
         def equation() -> Form:
@@ -205,7 +227,7 @@ class Lift:
                 names = dict(enumerate(port.name for port in self._model.ports.inputs))
                 field = self._new(f"a copy of the input {names.get(column, '1')}", 1, 0)
                 field.equation = total([self._column(column), self._columns(field)], [1.0, -1.0])
-                self._input_copies[column] = field.first
+                field.value, self._input_copies[column] = self._column(column).value, field.first
         return left.times(right.with_inputs_at(self._input_copies))
 
     def _is_too_wide(self, left: Form, right: Form) -> bool:
@@ -213,7 +235,7 @@ class Lift:
 
     def _variable(self, meaning: str, form: Form, node: Node) -> Form:
         field = self._new(meaning, node.size, node.at)
-        field.equation = total([form, variable := self._columns(field)], [1.0, -1.0])
+        field.equation, field.value = total([form, variable := self._columns(field)], [1.0, -1.0]), form.value
         return variable
 
     def _new_own(self, x: Unknown) -> Field:

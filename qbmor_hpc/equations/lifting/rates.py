@@ -1,8 +1,9 @@
 """The derivative in time of a node, as another node. Collective."""
 
-from ..algebra import Node, Unknown, describe, function_of, in_order
+from ..algebra import Node, Unknown, describe, in_order
 from ..meaning import Model
 from ..text import TextError
+from .chain_rule import as_exponential, rate_of
 
 
 class Rates:
@@ -38,7 +39,9 @@ class Rates:
         if node.op == "quotient":
             return g.quotient(g.sum([rates[0], g.product(node, rates[1])], [1.0, -1.0]), node.operands[1])
         if node.op == "function":
-            return function_of(node.detail).rate(g, node.operands[0], node, rates[0])
+            return rate_of(node)(g, node.operands[0], node, rates[0])
+        if node.op == "power":
+            return self.of(as_exponential(g, node), function)
         name, lag = describe(node), "a fast state s that follows it, by tau*s' = … - s"
         if node.op == "rate":
             raise _refusal(function, f"the derivative {name}", f"use {lag}")

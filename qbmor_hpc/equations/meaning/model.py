@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...engine import Array
 from ...system import Ports
 from ..algebra import Graph, Node, Unknown, in_order
 from ..text import TextError
+
+NOTHING_MOVES = "nothing moves: there is no input, and the start is at rest", "add an input u, or a start"
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +21,8 @@ class Model:
 
     `velocities` has the unknown that stands for q', for each q of second order. `hosts` has the state that each
     multiplier constrains. `inputs` and `outputs` are the channels that are kept of those in the text, from 0.
+    `shifts` say how far the parameters move a start from where it is at their middles. `y0` is that of the operators
+    that were made of it, and `units` are those of their fields.
     """
 
     graph: Graph
@@ -28,6 +33,9 @@ class Model:
     hosts: dict[Unknown, Unknown]
     inputs: tuple[int, ...]
     outputs: tuple[int, ...]
+    shifts: dict[Unknown, Node]
+    y0: Array = field(default_factory=lambda: np.zeros(0))
+    units: tuple[float, ...] = ()
 
     @property
     def references(self) -> list[float]:
@@ -41,12 +49,25 @@ class Model:
     def follows_rates(self) -> bool:
         """Whether its lift has differential equations of its own."""
         nodes = in_order([*self.residuals.values(), self.y])
-        return any(node.op == "function" and node.detail != "sqrt" for node in nodes)
+        return any(node.op in ("function", "power") and node.detail != "sqrt" for node in nodes)
+
+    @property
+    def velocity_pairs(self) -> tuple[tuple[int, int], ...]:
+        """The fields of each q and q'. Those with a multiplier have fields of two sizes, and are left out."""
+        own, hosts = [x for x in self.residuals if x not in self.hosts], {*self.hosts.values()}
+        return tuple((own.index(q), own.index(v)) for q, v in self.velocities.items() if not {q, v} & hosts)
+
+    def field_sizes(self, lengths: Sequence[int]) -> tuple[int, ...]:
+        """For vectors of which its own unknowns are the first. A multiplier joins the state before it."""
+        sizes, own = list[int](), list(self.residuals)
+        for number, length in enumerate(lengths):
+            sizes.append(length + (sizes.pop() if number < len(own) and own[number] in self.hosts else 0))
+        return tuple(sizes) if len(sizes) > 1 else ()
 
     def with_channels(self, inputs: Sequence[int], outputs: Sequence[int]) -> Model:
         """`inputs` may end in the constant one, which the equations do not have."""
         kept = tuple(self.inputs[a] for a in inputs if a < len(self.inputs))
-        return replace(self, inputs=kept, outputs=tuple(self.outputs[c] for c in outputs))
+        return replace(self, inputs=kept, outputs=tuple(self.outputs[c] for c in outputs), y0=self.y0[list(outputs)])
 
 
 def paired(unknowns: Sequence[Unknown], equations: Sequence[tuple[Node, int]]) -> dict[Unknown, Node]:

@@ -7,7 +7,7 @@ import numpy as np
 from ..._limits import MAX_CHANNELS
 from ...engine import Comm
 from ...system import Port, Ports, Scattered
-from ..algebra import Graph, Matrix, Node, Unknown
+from ..algebra import Graph, Matrix, Node, Unknown, evaluated, in_order
 from ..text import Syntax, TextError
 from .model import Model, hosts_of, paired
 from .names import Names
@@ -29,9 +29,12 @@ def read_model(
     unknowns, velocities = _define_unknowns(scope, names, sizes)
     parameters = [name for name in names.parameters if name not in values]
     ranges = _define_the_rest(scope, names, values, parameters, len(signals))
-    for (name, primes), tree in names.starts.items():
-        _set_start(scope, velocities[unknowns[name]] if primes else unknowns[name], tree)
+    starts = {velocities[unknowns[x]] if primes else unknowns[x]: tree for (x, primes), tree in names.starts.items()}
+    shifts = {x: shift for x, tree in starts.items() if (shift := _set_start(scope, x, tree, len(signals)))}
     equations = [(_residual(scope, one.left, one.right, one.at), one.at) for one in names.equations]
+    for node in (node for node in in_order(residual for residual, _ in equations) if node.op == "largest"):
+        remedy = "take a smooth maximum such as sum(x.^20)^(1/20); max(a, b) compares entry by entry"
+        raise TextError("the largest or least entry of a vector can stand in an output only", remedy, node.at)
     residuals = paired([velocities.get(one, one) for one in unknowns.values()], equations)
     residuals |= {q: graph.sum([graph.unknown(v), graph.rate(q)], [1.0, -1.0]) for q, v in velocities.items()}
     hosts, (y, outputs) = hosts_of(residuals), _outputs(scope, names)
@@ -44,7 +47,7 @@ def read_model(
         _span(names, ranges),
     )
     channels = tuple(range(len(signals) + len(parameters))), tuple(range(len(outputs)))
-    model = Model(graph, {x: residuals[x] for x in order}, y, ports, velocities, hosts, *channels)
+    model = Model(graph, {x: residuals[x] for x in order}, y, ports, velocities, hosts, *channels, shifts)
     return model, scope.arithmetic.suspect_products
 
 
@@ -131,12 +134,15 @@ def _span(names: Names, ranges: Mapping[str, tuple[float, float]]) -> float | No
     return ranges["t"][1] if "t" in ranges else None
 
 
-def _set_start(scope: Scope, unknown: Unknown, tree: Syntax) -> None:
-    node = scope.constant(tree, f"the start of {unknown.name}")
+def _set_start(scope: Scope, unknown: Unknown, tree: Syntax, signals: int) -> Node | None:
+    """It is set for the parameters' middles. The result is how far they move it, if they do."""
+    graph, node = scope.graph, scope.constant(tree, f"the start of {unknown.name}", signals)
     if node.size not in (1, unknown.size):
         cause = f"the start of {unknown.name} has {node.size} entries, and {unknown.name} has {unknown.size}"
         raise TextError(cause, "give one number, or one for each entry", tree.at)
-    unknown.start = np.array(scope.graph.spread(node, unknown.size).detail)
+    node = graph.spread(node, unknown.size)
+    unknown.start = np.array(evaluated(in_order([node]), lambda _: np.zeros(graph.layout(1).size))[node])
+    return None if node.is_constant else graph.sum([node, graph.vector(unknown.start, node.size)], [1.0, -1.0])
 
 
 def _residual(scope: Scope, left: Syntax, right: Syntax, at: int) -> Node:

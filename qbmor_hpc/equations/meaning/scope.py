@@ -4,21 +4,12 @@ import difflib
 import math
 from dataclasses import replace
 
-from ..algebra import FUNCTIONS, Graph, Node, in_order
+from ..algebra import Graph, Node, in_order
 from ..text import Call, Chain, Group, Name, Negated, Number, Syntax, TextError, Transposed
+from .calls import CALLS, called, refusal
 from .values import Arithmetic, Value, Vector
 
 _CONSTANTS = {"pi": math.pi, "e": math.e}
-_SMOOTHED = {
-    "abs": "sqrt(x.^2 + d^2)",
-    "max": "(a + b + sqrt((a - b).^2 + d^2))/2",
-    "min": "(a + b - sqrt((a - b).^2 + d^2))/2",
-    "sign": "x./sqrt(x.^2 + d^2)",
-    "step": "(1 + x./sqrt(x.^2 + d^2))/2",
-    "heaviside": "(1 + x./sqrt(x.^2 + d^2))/2",
-}
-_SPELT = {"ln": "log(x)", "arctan": "atan(x)", "log10": "log(x)/log(10)", "expm1": "exp(x) - 1", "pow": "x.^p"}
-_SPELT |= {"sum": "w*x, with a vector w of ones", "mean": "w*x, with a vector w of weights", "diag": "a.*x"}
 
 
 class Scope:
@@ -35,11 +26,13 @@ class Scope:
         value, self.graph.at = self.value(tree), tree.at
         return self.arithmetic.entries(value)
 
-    def constant(self, tree: Syntax, what: str) -> Node:
-        if not (node := self.entries(tree)).is_constant:
-            culprit = next(part for part in in_order([node]) if part.op in ("input", "unknown", "rate"))
+    def constant(self, tree: Syntax, what: str, first_parameter: float = math.inf) -> Node:
+        """It may read the inputs from `first_parameter` on."""
+        node = self.entries(tree)
+        leaves = (part for part in in_order([node]) if part.op in ("input", "unknown", "rate"))
+        for culprit in (part for part in leaves if part.op != "input" or part.detail < first_parameter):
             name = culprit.name or culprit.detail.name
-            remedy = f"fix it with --set {name}=NUMBER, or move it into the equations by a change of variable"
+            remedy = f"fix it with --set {name}=NUMBER, or give it the range of a parameter, which stays constant"
             raise TextError(f"{what} depends on {name}", remedy if culprit.name else "use given values alone", tree.at)
         return node
 
@@ -76,7 +69,7 @@ class Scope:
             raise TextError(
                 "the equations cannot read the time t", "make that term an input, or add a state with s' = 1", tree.at
             )
-        if tree.name in FUNCTIONS:
+        if tree.name in CALLS:
             raise TextError(f"{tree.name} is a function", f"write {tree.name}(…)", tree.at)
         known = list(dict.fromkeys([*(name for name, _ in self.values), *self._offered]))
         close = [name for name in known if name.lower() == tree.name.lower()]
@@ -88,16 +81,9 @@ class Scope:
 
     def _call(self, tree: Call) -> Value:
         name = tree.name
-        if name in FUNCTIONS and not tree.primes:
-            if len(tree.arguments) > 1:
-                raise TextError(f"{name} takes one argument", "write numbers with a decimal point", tree.at)
-            argument, self.graph.at = self.value(tree.arguments[0]), tree.at
-            node = self.graph.function(name, self.arithmetic.entries(argument))
-            return _enclosed(replace(argument, node=node) if isinstance(argument, Vector) else Vector(node))
-        if name in _SMOOTHED:
-            raise TextError(
-                f"{name} has a corner, so it cannot be lifted", f"smooth it over a width d: {_SMOOTHED[name]}", tree.at
-            )
+        if name in CALLS and not tree.primes:
+            arguments, self.graph.at = [self.value(one) for one in tree.arguments], tree.at
+            return _enclosed(called(self.graph, self.arithmetic, tree, arguments))
         if (name, 0) in self.values:
             remedy = f"write {name} alone or {name}*(…), and pick entries by a given vector or matrix, as in w*{name}"
             raise TextError(f"{name} is no function", remedy, tree.at)
@@ -105,8 +91,7 @@ class Scope:
             raise TextError(
                 f"{name} is no state, so it has no start", f"check the name: a state appears as {name}'", tree.at
             )
-        remedy = f"write {_SPELT[name]}" if name in _SPELT else f"use {', '.join(FUNCTIONS)}"
-        raise TextError(f"{name} is no function that can be lifted", remedy, tree.at)
+        raise refusal(tree)
 
 
 def _enclosed(value: Value) -> Value:

@@ -6,7 +6,9 @@ Every name begins as a scalar, and grows once, by the surest rule that applies. 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
+from ..algebra import TABLES
 from ..text import Call, Chain, Group, Name, Negated, Syntax, Transposed, walk
+from .calls import REDUCTIONS
 from .names import Names
 
 Growth = tuple[frozenset[str], int]
@@ -73,7 +75,8 @@ class _Survey:
             shape = self._shapes.get(tree.name, _Shape())
             return replace(shape, rated=shape.free) if tree.primes else shape
         if isinstance(tree, Call):
-            return self._shape(tree.arguments[0])
+            first, *others = map(self._shape, tree.arguments[-1:] if tree.name in TABLES else tree.arguments)
+            return first.beside(others[0]) if others else _Shape() if tree.name in REDUCTIONS else first
         if isinstance(tree, Group | Negated | Transposed):
             shape = self._shape(tree.operand)
             return _Shape(shape.columns, shape.rows) if isinstance(tree, Transposed) and shape.columns else shape

@@ -99,6 +99,12 @@ class Arithmetic:
             right = self._as_factor(right, left)
         return self._entrywise(build(left.node, right.node), left, right)
 
+    def larger(self, left: Value, right: Value, name: str) -> Vector:
+        """Entry by entry."""
+        a, b = (one if isinstance(one, Vector) else Vector(self.entries(one)) for one in (left, right))
+        self._require_fit(a, b, name)
+        return self._entrywise(self._graph.entrywise("max", a.node, b.node), a, b)
+
     def transposed(self, value: Value) -> Value:
         if isinstance(value, Vector):
             return replace(value, is_row=not value.is_row)

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ...system import DenseModel, Port, Ports
-from ...transient import RODASP
-from .spelling import c_array, c_comment, c_string, identifier, port_name
-from .terms import Terms
+from .quadratic import quadratic_form
+from .sampled import sampled_form
+from .spelling import c_comment, c_string, identifier, port_name
 
 RTOL = 1e-6  # Of an inner step. The built-in models' responses then come within 1e-5 of their peaks.
 _MAX_STEPS = 1_000_000  # In one call: far above what a bounded solution takes, and seconds for a small model.
@@ -24,21 +24,19 @@ class CModel:
 
     def __init__(self, name: str, model: DenseModel, ports: Ports, summary: Sequence[str]) -> None:
         self.name, self.ports, self.summary = name, ports.with_distinct_names(port_name), summary
-        self._model, terms, r = model, Terms.of(model), model.order
-        self.feedthrough = [np.flatnonzero(row[r : r + len(ports.signals)]) for row in terms.feedthrough()]
-        rows = r + r % 2
+        form = quadratic_form(model) if model._terms is None else sampled_form(model, model._terms)
+        self._model, self._form = model, form
+        self.feedthrough = [np.flatnonzero(row[: len(ports.signals)]) for row in form.feedthrough]
         self._fields = {
             "name": name,
             "NAME": name.upper(),
             "summary": c_comment(summary),
-            "order": r,
-            "rows": rows,
-            "kilobytes": math.ceil(8 * (terms.readout.shape[1] + 2) * (rows + 1) / 1000),
+            "order": model.order,
+            "kilobytes": math.ceil(8 * form.doubles / 1000),
             "rtol": RTOL,
             "max_steps": _MAX_STEPS,
             **_of_ports(name.upper(), self.ports),
-            **_of_terms(terms),
-            **_of_method(),
+            **form.fields,
         }
 
     def filled(self, *templates: str, **fields: Any) -> str:
@@ -49,9 +47,12 @@ class CModel:
 
     def library(self) -> dict[str, str]:
         """The text of each file, by its name."""
+        own = self._form.name
+        members = {f"{part}_members": self.filled(f"{own}_{part}.h") for part in ("state", "work")}
+        equations = (f"{own}_{part}.c" for part in self._form.equations)
         return {
-            f"{self.name}.h": self.filled("model.h"),
-            f"{self.name}.c": self.filled("tables.c", "algebra.c", "stepper.c", "interface.c"),
+            f"{self.name}.h": self.filled("model.h", **members),
+            f"{self.name}.c": self.filled("head.c", *equations, "drive.c", f"{own}_stepper.c", "interface.c"),
         }
 
     def example(self) -> dict[str, str]:
@@ -94,28 +95,3 @@ def _of_ports(prefix: str, ports: Ports) -> dict[str, Any]:
 def _entry(port: Port, start: float) -> str:
     low, high = map(float, port.range) if port.range else ("-DBL_MAX", "DBL_MAX")
     return f"{{{c_string(port.name)}, {low}, {high}, {float(start)}}}"
-
-
-def _of_terms(terms: Terms) -> dict[str, Any]:
-    padding = (0, -len(terms.columns) % 4 if len(terms.columns) else 4), (0, 0)
-    return {
-        "n_states": terms.n_states,
-        "n_terms": len(terms.columns) + padding[0][1],
-        "factors": c_array(np.pad(terms.factors, padding)),
-        "columns": c_array(np.pad(terms.columns, padding)),
-        "readout": c_array(terms.readout),
-    }
-
-
-def _of_method() -> dict[str, Any]:
-    gamma, ahead, behind, nodes, drift = RODASP
-    distinct = nodes[:-1]  # The last two are both 1.
-    slope = np.linalg.inv(np.vander(distinct, increasing=True))[1]
-    tables = {
-        "ahead": [np.pad(row, (0, len(nodes) - len(row))) for row in ahead],
-        "behind": [np.pad(row, (0, len(nodes) - len(row))) for row in behind],
-        "nodes": nodes,
-        "drift": drift,
-        "slope": slope,
-    }
-    return {"gamma": gamma, "n_stages": len(nodes), **{name: c_array(table) for name, table in tables.items()}}

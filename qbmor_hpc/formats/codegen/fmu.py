@@ -4,7 +4,8 @@ import io
 import uuid
 import zipfile
 
-from .binary import binary_path, compiled, compiler
+from ...transient import compiler
+from .binary import binary, binary_path
 from .c_source import CModel
 from .description import model_description
 
@@ -22,7 +23,7 @@ def fmu_archive(code: CModel) -> tuple[bytes, tuple[str, ...]]:
     files = {"modelDescription.xml": model_description(code, guid, [one for one in sources if one.endswith(".c")])}
     files |= {f"sources/{one}": text.encode() for one, text in sources.items()}
     if command := compiler():
-        return _zipped(files | {binary_path(name): compiled(command, sources)}), ()
+        return _zipped(files | {binary_path(name): binary(command, sources)}), ()
     return _zipped(files), (
         "no C compiler was found, so the FMU holds sources and no binary, which most importers need; "
         "install gcc or clang, or name one in the variable CC, and export again",

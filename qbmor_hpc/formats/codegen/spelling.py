@@ -4,14 +4,10 @@ import re
 import textwrap
 import unicodedata
 from collections.abc import Iterable
-from typing import Any
-
-import numpy as np
 
 _LONGEST_IDENTIFIER = 48  # With a function's suffix, within the 63 characters that C99 tells apart.
 _LONGEST_NAME = 500  # In UTF-8, within the 4,095 bytes that C99 allows a string.
 _WIDTH = 116
-_NUMBERS_A_LINE = 4
 # The model's name is an identifier, a header's name on the include path, and the start of NAME_SUCCESS.
 _RESERVED = """
     auto break case char const continue default do double else enum extern float for goto if inline int long register
@@ -55,13 +51,3 @@ def c_comment(lines: Iterable[str]) -> str:
     texts = (re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", text) for text in texts)
     parts = (part for text in texts for part in textwrap.wrap(text, _WIDTH, subsequent_indent="  "))
     return "\n".join(f" * {part}{'.' * part.endswith(chr(92))}" for part in parts)
-
-
-def c_array(array: Any) -> str:
-    """The initialiser of a vector or a matrix, exact to the last bit. C fills in the zeros at a row's end."""
-    array = np.asarray(array)
-    if array.ndim == 2:
-        return "{\n" + "".join(f"    {c_array(row)},\n" for row in array) + "}"
-    words = [repr(number) if number else "0" for number in np.trim_zeros(array, "b").tolist()] or ["0"]
-    lines = (", ".join(words[k : k + _NUMBERS_A_LINE]) for k in range(0, len(words), _NUMBERS_A_LINE))
-    return "{" + ",\n     ".join(lines) + "}"

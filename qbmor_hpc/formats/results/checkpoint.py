@@ -71,7 +71,17 @@ class Checkpoint(RecordStore):
             "description": samples.description,
         }
 
-    def recall(self, key: str) -> Record | None:
+    def keys(self, beginnings: tuple[str, ...]) -> list[str]:
+        def key_of(path: Path) -> str:
+            with _damage(path), np.load(path, allow_pickle=False) as archive:
+                return str(archive["key"])
+
+        found = self._comm.on_root(
+            lambda: sorted(map(key_of, self._folder.glob("record-*.npz")) if self.resumed else ())
+        )
+        return [key for key in found if key.startswith(beginnings)]
+
+    def recall(self, key: str, layout: Layout) -> Record | None:
         path, comm = self._path(key), self._comm
         if not (self._is_started and comm.on_root(path.exists)):
             return None
@@ -91,24 +101,24 @@ class Checkpoint(RecordStore):
             def read(name: str, count: int) -> Array:
                 with _damage(path):
                     if name not in readers:
-                        readers[name] = npy_reader(owner.enter_context(archive.zip.open(f"{name}.npy")), self._layout.n)
+                        readers[name] = npy_reader(owner.enter_context(archive.zip.open(f"{name}.npy")), layout.n)
                     return readers[name](count)
 
             numbers, widths = comm.on_root(header)
-            blocks = [np.empty((self._layout.size, width), dtype=complex) for width in widths]
+            blocks = [np.empty((layout.size, width), dtype=complex) for width in widths]
             for name, target in _columns(blocks):
-                deal(self._layout, partial(read, name), target)
+                deal(layout, partial(read, name), target)
         return Record(numbers, blocks)
 
-    def keep(self, key: str, record: Record) -> None:
+    def keep(self, key: str, record: Record, layout: Layout) -> None:
         if not self._is_started:
             self._comm.on_root(self._start)
             self._is_started = True
         widths = np.array([block.shape[1] for block in record.blocks], dtype=np.int64)
         arrays: dict[str, Any] = {"key": key, "numbers": np.array(record.numbers, dtype=float), "widths": widths}
-        conveyor = Conveyor(self._layout)
+        conveyor = Conveyor(layout)
         for name, column in _columns(record.blocks):
-            arrays[name] = replace(conveyor.dense([column], False, column.dtype), shape=(self._layout.n,))
+            arrays[name] = replace(conveyor.dense([column], False, column.dtype), shape=(layout.n,))
         conveyor.run(lambda: write_atomically(self._path(key), partial(write_npz, arrays=arrays)))
         stop_if_signalled(self._comm)
 

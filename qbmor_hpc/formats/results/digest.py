@@ -7,8 +7,10 @@ import scipy.linalg as la
 
 from ..._errors import InputError
 from ...system import DenseModel, Report, is_linear
+from .model_arrays import stored_arrays
+from .terms_file import TERMS_KEYS
 
-_MATRICES = ("E", "A", "N", "Q", "B", "C", "D", "y0")
+_ORDER = ("E", "A", "N", "Q", "B", "C", "D", "y0", *TERMS_KEYS)
 _SAME = 1e-6  # Another machine's LAPACK may move a double pole by √ε.
 _FAR = 1e10  # Times the median pole: so far out lies an infinite pole, which rounding alone places.
 _BOUNDS = 3  # The true error, the reference's error and the scale's own allowance are each within the bound.
@@ -17,8 +19,10 @@ _BOUNDS = 3  # The true error, the reference's error and the scale's own allowan
 def digest(model: DenseModel) -> str:
     """SHA-256 of the model's numbers, whatever their type and layout in memory."""
     state = hashlib.sha256(b"1" if model.constant_input else b"0")
-    for name in _MATRICES:
-        array = np.asarray(getattr(model, name), dtype=np.float64)
+    arrays = stored_arrays(model)
+    state.update(arrays.pop("terms", "").encode())
+    for name in sorted(arrays, key=_ORDER.index):
+        array = arrays[name]
         # A linear model's Q is one zero broadcast to its shape, which need not be spelt out.
         is_zero = not (array if any(array.strides) else array.flat[:1]).any()
         state.update(f"{name}{array.shape}{is_zero}".encode())
@@ -29,7 +33,7 @@ def digest(model: DenseModel) -> str:
 
 def fits(report: Report, model: DenseModel) -> bool:
     """Whether a report without a digest agrees with the model in all that it says of it."""
-    if report.order != model.order or (report.linear and not is_linear(model)):
+    if model._terms is not None or report.order != model.order or (report.linear and not is_linear(model)):
         return False
     try:
         with np.errstate(all="ignore"):

@@ -21,6 +21,7 @@ from .rom_file import read_rom, write_rom
 _MARKS = {
     "modes.vtu": (b"created by (meshio|qbmor)", b'Name="mode_'),
     "validation.json": (b'"verdict":', b'"bound_holds":', b'"h1_curve":'),
+    "worst_input.csv": (rb"\At(,u\d+)+\n0\.0{17}e\+00,",),
     "index.html": (b"<title>Validation of ", b"<footer>Made by qbmor "),
 }
 
@@ -32,9 +33,11 @@ def write_result(
     report: Report,
     companion: DenseModel | None,
     bases: tuple[Array, Any] | None,
+    worst: tuple[Array, Array] | None = None,
 ) -> None:
     """rom.npz and report.json; with bases also basis.npz, and modes.vtu for a mesh model. Collective.
 
+    `worst` is the table of the worst input, which goes to worst_input.csv.
     What qbmor wrote there about an earlier model goes.
     """
     files: dict[Path, Any] = {
@@ -43,6 +46,10 @@ def write_result(
         ),
         folder / "report.json": lambda stream: write_report(stream, report, digest(rom)),
     }
+    if worst is not None and report.transient and (count := len(report.transient.ranges)):
+        header = ",".join(["t", *(f"u{a + 1}" for a in range(count))])
+        table = np.column_stack([worst[0], worst[1][:, :count]])
+        files[folder / "worst_input.csv"] = lambda s: np.savetxt(s, table, "%.17e", ",", header=header, comments="")
     conveyor = Conveyor(fom.layout)
     if bases is not None:
         V, W = (conveyor.dense(list(basis.T), False, basis.dtype) for basis in bases)

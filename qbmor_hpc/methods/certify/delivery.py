@@ -5,43 +5,86 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ...certificate import Certificate, error_bound
-from ...system import CandidateSummary, stability
-from ..enrich import Intermediate
+from ...system import CandidateSummary, PerFunction, stability
+from ..effort import GivenUp
+from ..enrich import Intermediate, Training
 from ..outcome import Outcome
-from ..select import Candidate, Selection
-from ..target import Missed, Target
+from ..select import Candidate, Selection, least_sampled_order
+from ..target import Drift, Missed, Target
+from ..truncate import in_time
 from . import tuning
 from .reasons import instability_warnings, probe_warnings, stop_reason
-from .transient import estimate, worst_fresh_inputs
+from .transient import Estimate, estimate, worst_fresh_inputs
 
 
 def certify(selection: Selection, intermediate: Intermediate, target: Target) -> Outcome | Missed:
     goal, training = target.goal, intermediate.training
-    if training and training.goal.ranges and not (training.blown_up or selection.stands):
-        return worst_fresh_inputs(selection, training, target.run)
-    chosen, certificate = _delivered(selection.finalists, target)
-    if _must_repeat(certificate, target):
+    if training and training.goal.ranges and not training.blown_up:
+        has_drifted = max(selection.errors) + training.changes.max() > training.goal.tolerance > training.changes.max()
+        if has_drifted and target.may_be_sampled and target.run.time_used() <= tuning.FRESH_UNTIL:
+            return Drift()
+        if not (selection.stands or training.was_reached) and (drives := worst_fresh_inputs(selection, training)):
+            return drives
+    found = estimate(selection, training, target) if training and not goal.binding else None
+    sampled_order = _sampled_order(selection, intermediate.trained, target)
+    target, chosen, certificate, warnings = _proved(selection.finalists, target)
+    if certificate and _must_repeat(certificate, target):
         return certificate
-    summary, companion, failure = estimate(selection, training, target) if training else (None, None, None)
+    found = found or (estimate(selection, training, target) if training else Estimate())
     projection = chosen.projection
     return Outcome(
         model=projection.model,
         bases=projection.bases,
-        projection="two-sided" if projection.two_sided or projection.units else "one-sided",
-        converged=(certificate.is_met or not goal.binding) and not failure,
-        stop_reason=stop_reason(certificate, target, intermediate.ending, failure),
+        projection="two-sided" if projection.is_oblique else "one-sided",
+        converged=(bool(certificate and certificate.is_met) or not goal.binding) and not found.failure,
+        stop_reason=stop_reason(certificate, target, intermediate.ending, found.failure),
         history=tuple(one if goal.binding else replace(one, delta2=None) for one in projection.history),
         certificate=certificate,
-        candidates=tuple(_summary(one, target, certificate if one is chosen else None) for one in selection.finalists),
-        warnings=(*probe_warnings(training, target, chosen), *instability_warnings(target, chosen)),
+        candidates=tuple(_summary(one, target, certificate, one is chosen) for one in selection.finalists),
+        warnings=(
+            *found.warnings,
+            *warnings,
+            *probe_warnings(training, target, chosen),
+            *instability_warnings(target, chosen),
+        ),
         samples=target.run.samples,
-        transient=summary,
-        companion=companion,
+        transient=found.summary,
+        companion=found.companion,
+        worst_input=found.worst,
+        fom=target.run.fom,
+        sampled_order=sampled_order,
     )
+
+
+def _sampled_order(selection: Selection, training: Training | None, target: Target) -> int | None:
+    if training is None or training.goal.ranges is None or training.sampler is None or target.is_sampled:
+        return None
+    families = (replace(one, ceiling=training.ceiling) for one in in_time(target.sampled(), training))
+    return least_sampled_order(families, training, target.sampled(), selection.hard) or None
+
+
+def _proved(finalists: Sequence[Candidate], target: Target) -> tuple[Target, Candidate, Certificate | None, list[str]]:
+    """The target with its reference, the model to deliver, its certificate unless that took too long, and warnings."""
+    transient, run = target.goal.transient, target.run
+    is_modern = target.is_sampled or bool(transient and transient.ranges and transient.ranges.rise)
+    is_optional = is_modern and target.coverage is None and not target.options.asks_for_proof
+    solves = max(run.engine.counts()["solves"], tuning.SMALL_PROOF / run.fom.n) if is_optional else math.inf
+    try:
+        if target.coverage is None:
+            target = target.with_reference(tuning.PROOF_UNTIL, solves)
+            finalists = [replace(one, is_stable=target.is_stable(one.projection.model)) for one in finalists]
+        if run.time_used() <= tuning.PROOF_UNTIL:
+            return target, *_delivered(finalists, target), []
+    except GivenUp as reason:
+        return target, finalists[0], None, [f"the proof was left out, since {reason}"]
+    assert target.coverage is not None
+    certificate = error_bound(target.coverage.at_samples, finalists[0].projection.model)
+    return target, finalists[0], replace(certificate, is_met=False), ["the time limit left a bound at the samples only"]
 
 
 def _delivered(finalists: Sequence[Candidate], target: Target) -> tuple[Candidate, Certificate]:
     """The first whose proof has no flaw, or else the least flawed: rounding can tip an ill-conditioned model over."""
+    assert target.coverage is not None
     tried = []
     for one in finalists:
         certificate = target.coverage.deliver(one.projection.model)
@@ -56,14 +99,18 @@ def _delivered(finalists: Sequence[Candidate], target: Target) -> tuple[Candidat
 
 def _must_repeat(certificate: Certificate, target: Target) -> bool:
     has_missed = bool(certificate.missed_grid or certificate.missed_samples)
-    return has_missed and target.goal.binding and target.gains < tuning.MOST_GAINS
+    is_early = target.gains < tuning.MOST_GAINS and target.run.time_used() <= tuning.FRESH_UNTIL
+    return has_missed and target.goal.binding and is_early
 
 
-def _summary(one: Candidate, target: Target, delivered: Certificate | None) -> CandidateSummary:
+def _summary(one: Candidate, target: Target, delivered: Certificate | None, is_chosen: bool) -> CandidateSummary:
     """A model that is not delivered is bounded at the samples alone."""
     model, error = one.projection.model, None if one.transient_error == math.inf else one.transient_error
-    certificate, is_chosen = delivered or error_bound(target.coverage.at_samples, model), delivered is not None
-    is_met = certificate.is_met if is_chosen or not target.goal.binding else one.excess <= 1
-    return CandidateSummary(
-        one.family.name, one.order, certificate.bound, is_met, stability(model)[1], error, is_chosen
-    )
+    bound, is_met = PerFunction(None, None), False
+    if delivered and target.coverage:
+        certificate = delivered if is_chosen else error_bound(target.coverage.at_samples, model)
+        bound, is_met = (
+            certificate.bound,
+            certificate.is_met if is_chosen or not target.goal.binding else one.excess <= 1,
+        )
+    return CandidateSummary(one.family.name, one.order, bound, is_met, stability(model)[1], error, is_chosen)

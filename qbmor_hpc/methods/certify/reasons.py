@@ -5,17 +5,19 @@ from collections.abc import Iterator
 
 from ...certificate import Certificate
 from ...engine import show_point
+from ...transient import Drive
 from ..enrich import Training
-from ..select import Candidate
+from ..select import Candidate, Selection
 from ..target import Target
+from . import tuning
 
 _MULTIPLIER = "an output reads a multiplier, such as a pressure, which no basis follows; leave it out with --outputs"
 _SIMULATE = "see whether the full model does with `qbmor simulate`"
 
 
-def stop_reason(certificate: Certificate, target: Target, ending: str, failure: str | None) -> str:
+def stop_reason(certificate: Certificate | None, target: Target, ending: str, failure: str | None) -> str:
     """`ending` says why a greedy loop stopped short. `failure` is that on ranges of inputs, if the goal has any."""
-    in_frequency = _in_frequency(certificate, target, ending)
+    in_frequency = _in_frequency(certificate, target, ending) if certificate else "no bound was proved in time"
     in_time = failure or "the estimated transient error is within the tolerance"
     return in_frequency if failure is None else in_time + f"; in H1 and H2, {in_frequency}" * target.goal.binding
 
@@ -44,31 +46,40 @@ def _in_frequency(certificate: Certificate, target: Target, ending: str) -> str:
     return f"the tolerance is not reached: {ending or f'no candidate up to order {target.order_limit} meets it'}"
 
 
-def blow_up_failure(training: Training, target: Target) -> str:
+def blow_up_failure(training: Training) -> str:
     """Collective."""
     if (lost := training.blown_up) is None:
         return ""
-    fom, when = target.run.fom, f"at about t = {lost.blow_up_time:.2g} under one of them ({lost.drive.name})"
+    fom, when = training.run.fom, f"at about t = {lost.blow_up_time:.2g} under one of them ({lost.drive.name})"
     aside = f". If the full model does not, {_MULTIPLIER}" * fom.layout.any(fom.multipliers & fom.Ct.any(axis=1))
     cause = f"no model follows all inputs: even the intermediate one blows up {when}"
     return f"{cause}; {_SIMULATE}, and narrow --input-range or shorten --t-end{aside}"
 
 
-def transient_failure(
-    training: Training, target: Target, order: int, error: float, change: float, instant: float
-) -> str:
+def transient_failure(training: Training, target: Target, selection: Selection, change: float, instant: float) -> str:
     """From the three parts of the estimate."""
+    order, error, go_on = selection.finalists[0].order, max(selection.errors), "go on with --resume"
     if (total := error + change + instant) <= training.goal.tolerance:
-        return ""
+        return "" if selection.stands else f"the time limit came before the model had passed fresh inputs; {go_on}"
     if instant > max(error, change):
         cause = _MULTIPLIER
-    elif change > training.accuracy:
+    elif training.was_reached or not selection.stands:
+        cause = f"stopped at the time limit; {go_on}"
+    elif change > training.accuracy_at(training.projection.model.order):
         cause = f"the intermediate model still changes at order {training.projection.model.order}; narrow the inputs"
     elif order >= target.order_limit - 1:
         cause = f"no model up to order {target.order_limit} meets it"
     else:
-        cause = "fresh inputs keep finding larger errors; the response may be too sensitive to them"
+        cause = "fresh inputs keep finding larger errors, as near a point where the response tips; see worst_input.csv"
     return f"the estimated transient error {total:.1e} is above the tolerance {training.goal.tolerance:g}: {cause}"
+
+
+def tipping(error: float, drive: Drive) -> str:
+    gain = f"a slight change of that input moves it {tuning.TIPPING * drive.leeway:.0f} times as much"
+    return (
+        f"the response tips near the input in worst_input.csv ({drive.name}): {gain}, and the model errs by "
+        f"{error:.1e} there. The estimate leaves that out; lower --transient-tol if such inputs matter"
+    )
 
 
 def probe_warnings(training: Training | None, target: Target, chosen: Candidate) -> Iterator[str]:
@@ -78,7 +89,7 @@ def probe_warnings(training: Training | None, target: Target, chosen: Candidate)
     if lost := training.blown_up:
         cause = f"the probe was not used: the intermediate model blows up under it at about t = {lost.blow_up_time:.2g}"
         yield f"{cause}; {_SIMULATE}, and try a weaker or shorter probe"
-    elif (change := max(training.changes.max(), training.instant_error(target.run))) > 100 * training.accuracy:
+    elif (change := max(training.changes.max(), training.instant_error())) > 100 * training.accuracy:
         yield f"probe errors are measured against an intermediate model that is itself good only to {change:.1e}"
     if not target.goal.accepts((error := chosen.transient_error or 0.0) <= training.goal.tolerance):
         yield f"no candidate follows the probe within --rtol; this one's error is {error:.1e}"

@@ -1,58 +1,102 @@
 """The chosen model on fresh draws from the ranges, and the estimate of its transient error. Collective."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
-from ...certificate import Run
+from ...certificate import Progress
 from ...engine import Array
-from ...system import DenseModel, TransientSummary
+from ...system import DenseModel, Ports, TransientSummary
 from ...transient import Drive
 from ..enrich import Training
 from ..select import Selection
 from ..target import Target
 from . import tuning
-from .reasons import blow_up_failure, transient_failure
+from .reasons import blow_up_failure, tipping, transient_failure
+from .worst_input import inputs_tried, worst_inputs
 
 
-def worst_fresh_inputs(selection: Selection, training: Training, run: Run) -> tuple[Drive, ...]:
-    """As a sharper model tells them, which is faster than the intermediate one."""
-    drives = training.inputs.draws(_drawn(training), tuning.FRESH)
-    limits = np.maximum(max(selection.errors) / tuning.SHARPER_ON_EACH, training.changes)
-    exact = training.responses(run, _sharper(selection, training, run, limits), drives, training.ceiling)
-    errors = training.errors(run, selection.finalists[0].projection.model, exact)
-    return tuple(drives[index] for index in sorted(np.argsort(-errors, kind="stable")[: tuning.WORST]))
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """`failure` says why the goal is missed, and is empty if it is not. A probe alone has none of these."""
+
+    summary: TransientSummary | None = None
+    failure: str | None = None
+    companion: DenseModel | None = None
+    worst: Drive | None = None
+    warnings: tuple[str, ...] = ()
 
 
-def estimate(
-    selection: Selection, training: Training, target: Target
-) -> tuple[TransientSummary | None, DenseModel | None, str | None]:
-    """The summary, the companion, and why the goal is missed, which is empty if it is not. A probe alone has none."""
+def worst_fresh_inputs(selection: Selection, training: Training) -> tuple[Drive, ...]:
+    """As a sharper model tells them, which is faster than the intermediate one. None if the time is up."""
+    run, chosen, worst = training.run, selection.finalists[0], [0.0]
+    if run.time_used() > tuning.FRESH_UNTIL:
+        return ()
+    limit = max(*selection.errors, tuning.WORTH_TELLING * training.goal.tolerance) / tuning.SHARPER_ON_EACH
+    judge = _sharper(selection, training, limit + training.changes)
+
+    def errors_of(drives: Sequence[Drive]) -> Array | None:
+        if run.time_used() > tuning.FRESH_UNTIL:
+            return None
+        exact = training.responses(judge, drives, training.ceiling)
+        worst.append((errors := training.errors(chosen.projection.model, exact, chosen.family.ceiling)).max())
+        run.notify(Progress("worst input", f"order {chosen.order}", max(worst), training.goal.tolerance))
+        return errors
+
+    found = worst_inputs(training, selection.errors, judge, errors_of)
+    return found if run.time_used() <= tuning.FRESH_UNTIL else ()
+
+
+def estimate(selection: Selection, training: Training, target: Target) -> Estimate:
     if (ranges := training.goal.ranges) is None:
-        return None, None, None
-    figure, companion, failure = None, None, blow_up_failure(training, target)
+        return Estimate()
+    figure, companion, failure, worst = None, None, blow_up_failure(training), training.blown_up
+    warnings: tuple[str, ...] = ()
     if not failure:
-        errors, change, instant = np.array(selection.errors), training.changes.max(), training.instant_error(target.run)
-        figure = float(total) if (total := errors.max() + change + instant) < np.inf else None
-        failure = transient_failure(training, target, selection.finalists[0].order, errors.max(), change, instant)
+        errors, change, instant = np.array(selection.errors), training.changes.max(), training.instant_error()
+        true = errors * [one.drive.leeway for one in training.trajectories]
+        total, worst = true.max() + change + instant, training.trajectories[int((true + training.changes).argmax())]
+        if total > training.goal.tolerance >= errors.max() + change + instant:
+            warnings, total = (tipping(true.max(), worst.drive),), errors.max() + change + instant
+        figure = float(total) if total < np.inf else None
+        failure = transient_failure(training, target, selection, change, instant)
         limits = np.minimum(errors.max() / tuning.SHARPER, errors / tuning.SHARPER_ON_EACH)
         unknown = np.maximum(training.changes / 2, training.rtol)  # The intermediate model cannot tell finer.
-        companion = _sharper(selection, training, target.run, np.maximum(limits, unknown))
-    tried, tolerance = _drawn(training) + len(training.inputs.probes), training.goal.tolerance
-    return TransientSummary(ranges.ranges, ranges.t_end, ranges.bandwidth, tolerance, figure, tried), companion, failure
+        # A sampled one is cheap to store and to run at any order, and one of a lift would share its drift.
+        companion = (
+            training.projection.model if training.sampler else _sharper(selection, training, limits.clip(unknown))
+        )
+    assert worst is not None
+    ports, tolerance = target.run.fom.ports or Ports(), training.goal.tolerance
+    held = zip(ports.parameters, worst.drive.signals[len(ranges.ranges) :], strict=True)
+    parameters = {one.name: float(np.clip(one.middle + signal(0.0), *one.range or ())) for one, signal in held}
+    tried = inputs_tried(training)
+    summary = TransientSummary(
+        ranges.ranges,
+        ranges.t_end,
+        ranges.bandwidth,
+        tolerance,
+        figure,
+        tried,
+        ranges.rise,
+        parameters,
+        worst.drive.name,
+    )
+    return Estimate(summary, failure, companion, worst.drive, warnings)
 
 
-def _drawn(training: Training) -> int:
-    return training.drawn + tuning.FRESH * training.batches
-
-
-def _sharper(selection: Selection, training: Training, run: Run, limits: Array) -> DenseModel:
+def _sharper(selection: Selection, training: Training, limits: Array) -> DenseModel:
     """A larger member of the chosen model's family or, where none is within these errors, the intermediate model."""
+    family, order, telling = selection.finalists[0].family, selection.finalists[0].order, list(selection.hard)
 
     def missed(model: DenseModel, inputs: list[int]) -> list[int]:
-        excess = training.errors(run, model, [training.trajectories[k] for k in inputs]) / limits[inputs]
+        excess = training.errors(model, [training.trajectories[k] for k in inputs], family.ceiling) / limits[inputs]
         return [inputs[k] for k in np.argsort(-excess, kind="stable") if excess[k] > 1]
 
-    family, order, telling = selection.finalists[0].family, selection.finalists[0].order, list(selection.hard)
-    while (order := order * 5 // 4 + 2) < min(family.size, tuning.WORTH_A_SEARCH * training.projection.model.order):
+    is_lift = training.sampler is not None and family.intermediate.model._terms is None  # It is slower, and drifts.
+    top = 0 if is_lift else min(family.size, tuning.WORTH_A_SEARCH * training.projection.model.order)
+    while (order := order * 4 // 3 + 2) < top and training.run.time_used() <= tuning.FRESH_UNTIL:
         if not missed(model := family.member(order).model, telling):
             if not (others := missed(model, [k for k in range(len(limits)) if k not in telling])):
                 return model

@@ -1,4 +1,5 @@
 """Stage 1, the work of full size: intermediate models, which are more accurate and larger than the goal asks for."""
 
+from .inputs import Inputs
 from .intermediate import Intermediate, enrich
-from .time import Training
+from .training import Training, change

@@ -11,9 +11,9 @@ import numpy as np
 from ..._limits import MAX_ORDER
 from ...certificate import Progress, Response, Units, asymmetry, decoupled_unknowns, symmetric_units, units_of
 from ...engine import Array
-from ...system import DenseModel, Iteration, restrict
+from ...system import DenseModel, Iteration
 from ..projection import Projection
-from ..target import Target
+from ..target import ASYMMETRIC, UNEVEN, Target
 from . import tuning
 from .indicators import Step, indicators
 from .subspace import BY_FIELD, ONE_SIDED, TWO_SIDED, Subspace
@@ -55,6 +55,8 @@ class Greedy:
         while (self._errors > aim).any() and not self.ending:
             if len(self._history) == self._target.goal.max_iterations:
                 self.ending = f"stopped at the limit of {len(self._history)} iterations"
+            elif self._history and self._target.run.time_used() > tuning.LOOPS_UNTIL:
+                self.ending = "stopped at the time limit"
             elif self._history and self._space.order >= largest:
                 self.ending = f"stopped at the limit of order {self._target.order_limit}"
             elif self._is_stuck() or (step := next(filter(self._space.take, self._steps(aim)), None)) is None:
@@ -86,8 +88,7 @@ class Greedy:
 
     def _merit(self, model: DenseModel) -> tuple[float, bool, int]:
         """Of a model that meets the tolerance. Of a complex vector's two columns, the first may have been enough."""
-        first = np.eye(model.order)[:, : max(model.order - 1, 1)]
-        smaller = [one for one in [restrict(model, first, first)] if self._target.excess(one) <= 1]
+        smaller = [one for one in [self._space.model(max(model.order - 1, 1))] if self._target.excess(one) <= 1]
         return min((0.0, not self._target.is_stable(one), one.order) for one in (model, *smaller))
 
     def _is_stuck(self) -> bool:
@@ -123,8 +124,8 @@ def galerkin_loop(target: Target) -> Greedy:
     run, reference, given = target.run, target.reference, Greedy(target, ONE_SIDED)
     # A lift's own unknowns have a basis of their own, so in a dissipative model their units hide nothing.
     counted = ~decoupled_unknowns(run.fom) if reference.solutions.spaces.betas.coercivity else slice(None)
-    is_even = max(run.pencil.unevenness(counted)) <= tuning.UNEVEN
-    is_plain = is_even and asymmetry(run.fom, run.centre) <= tuning.ASYMMETRIC
+    is_even = max(run.pencil.unevenness(counted)) <= UNEVEN
+    is_plain = is_even and asymmetry(run.fom, run.centre) <= ASYMMETRIC
     if target.projection == "one-sided" or run.fom.velocity_pairs or (is_plain and not run.is_natural):
         return given
     units = symmetric_units(run.engine, run.fom, run.centre, reference.units or units_of(run))

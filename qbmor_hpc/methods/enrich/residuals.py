@@ -5,15 +5,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
 
 import numpy as np
-import scipy.linalg as la
 
 from ..._errors import PoleError
 from ...certificate import Run
-from ...engine import Array, svd
-from ...system import DenseDynamics, DenseModel, Operators
+from ...engine import Array, reciprocal, svd
+from ...system import Operators
 from ...transient import Trajectory
 from ..projection import Projection
 from . import tuning
+from .snapshots import Snapshots
 
 
 def corrections(
@@ -26,17 +26,18 @@ def corrections(
     """
     fom, rows, multipliers = run.fom, run.pencil.rows[:, None], run.fom.multipliers
     residuals, spans, terms = _residuals(run, small, trajectories)
-    residuals *= np.sqrt(spans)
     if small.fields is not None:  # Each field's residual counts against its own terms, whatever its units.
         sizes = fom.layout.norms(_by_field(fom) * (rows * terms[:, None]))
         rows = rows / np.where(sizes > 0, sizes, 1.0)[fom.field_of_rows, None]
     # What the multipliers take up may be most of a residual, and only a solve removes it.
     solves = len(spans) if fom.layout.any(multipliers) else round(tuning.SOLVES_A_VECTOR * count)
-    leading = _principal(run, rows * residuals, solves) / rows
-    if not leading.shape[1]:
-        return leading
-    columns = run.pencil.columns[:, None] if small.units else 1.0
-    blocks = [leading, *_for_outputs(run, residuals, duals)]
+    # A residual acts in full if it lasts for 1/s, and a shorter one in proportion.
+    lasting = [residuals * np.minimum(s * spans / min(s * spans.max(initial=0.0), 1.0), 1.0) ** 0.5 for s in shifts]
+    leading = [principal(run, rows * one, solves) / rows for one in lasting]
+    if not all(one.shape[1] for one in leading):
+        return residuals[:, :0]
+    columns = 1.0 if small.units is None else (small.units if fom.written else run.pencil).columns[:, None]
+    blocks = [[one, *_for_outputs(run, its, duals)] for one, its in zip(leading, lasting, strict=True)]
     solutions, *aimed = ([x / columns for x in one] for one in _solved(run, blocks, shifts))
     # A multiplier goes along with the field that it constrains, and has no say: alone, it makes the pencil singular.
     counted, V = ~multipliers[:, None], small.bases()[0] / columns
@@ -45,7 +46,7 @@ def corrections(
     def new_parts(blocks: Sequence[Array], count: int, inside: Array) -> Array:
         errors = np.hstack([inside * x / max(fom.layout.norms(inside * x).max(), 1e-300) for x in blocks])
         known = functools.partial(np.linalg.lstsq, gram, fom.layout.inner(V, counted * errors), rcond=None)
-        return _principal(run, errors - V @ run.engine.agreed(known)[0], count, counted, 1.0)
+        return principal(run, errors - V @ run.engine.agreed(known)[0], count, counted, 1.0)
 
     everywhere = np.ones((1, 1), dtype=bool)
     fields, shares = [everywhere], 1
@@ -55,7 +56,11 @@ def corrections(
         fields = [inside[:, None] for inside in _by_field(fom).T[has_room]] or fields
     found = [new_parts(solutions, -(-count // shares), inside) for inside in fields]
     found += [new_parts(one, 1, everywhere) for one in aimed]
-    return columns * np.hstack(found) * ((small.units is not None) | ~_are_idle(fom, multipliers))[:, None]
+    return (
+        columns
+        * np.hstack(found)
+        * ((small.units is not None and not fom.written) | ~_are_idle(fom, multipliers))[:, None]
+    )
 
 
 def _are_idle(fom: Operators, multipliers: Array) -> Array:
@@ -81,14 +86,20 @@ def _for_outputs(run: Run, residuals: Array, duals: Array) -> list[Array]:
     return np.hsplit(weights * (residuals @ seen[worst].T), len(worst))
 
 
-def _solved(run: Run, blocks: Sequence[Array], shifts: Sequence[float]) -> Iterator[Sequence[Array]]:
-    """Each block's solutions at the shifts. Those are real, so a complex column serves for two of like length."""
-    lengths = run.fom.layout.norms(run.pencil.rows[:, None] * (block := np.hstack(blocks))).clip(1e-300)
-    block = np.pad(block / lengths, ((0, 0), (0, len(lengths) % 2)))
-    found = run.pencil.solve_each((s, np.ascontiguousarray(block).view(complex), None) for s in shifts)
-    solutions = [np.ascontiguousarray(x).view(float)[:, : len(lengths)] * lengths for x, _ in found]
-    cuts = np.cumsum([block.shape[1] for block in blocks])[:-1]
-    return zip(*(np.hsplit(x, cuts) for x in solutions), strict=True)
+def _solved(run: Run, blocks: Sequence[Sequence[Array]], shifts: Sequence[float]) -> Iterator[Sequence[Array]]:
+    """From each shift's blocks, each block's solutions at the shifts.
+
+    Those are real, so a complex column serves for two of like length.
+    """
+    wholes = [np.hstack(some) for some in blocks]
+    lengths = [run.fom.layout.norms(run.pencil.rows[:, None] * block).clip(1e-300) for block in wholes]
+    paired = (np.pad(block / its, ((0, 0), (0, len(its) % 2))) for block, its in zip(wholes, lengths, strict=True))
+    problems = ((s, np.ascontiguousarray(one).view(complex), None) for s, one in zip(shifts, paired, strict=True))
+    solutions = []
+    for (x, _), its, some in zip(run.pencil.solve_each(problems), lengths, blocks, strict=True):
+        cuts = np.cumsum([block.shape[1] for block in some])[:-1]
+        solutions.append(np.hsplit(np.ascontiguousarray(x).view(float)[:, : len(its)] * its, cuts))
+    return zip(*solutions, strict=True)
 
 
 def instant_errors(run: Run, small: Projection, trajectories: Sequence[Trajectory], shift: float) -> Array:
@@ -102,39 +113,35 @@ def instant_errors(run: Run, small: Projection, trajectories: Sequence[Trajector
 
 
 def _residuals(run: Run, small: Projection, trajectories: Sequence[Trajectory]) -> tuple[Array, Array, Array]:
-    """r(V z', V z, u) at some of the times, the length of each one's cell, and the size of each row's terms."""
-    fom, (V, _) = run.fom, small.bases()
-    count = int(np.clip(tuning.ENTRIES // fom.n, tuning.FEWEST_TIMES, tuning.MOST_TIMES))
-    z, rates, inputs, spans = run.engine.agreed(lambda: _picked(small.model, trajectories, count))
-    x, rates = V @ z, V @ rates
-    residuals = fom.residual(rates, x, inputs)
+    """r(V z', V z, u) at some of the times, the length of each one's cell, and the size of each row's terms.
+
+    A state may leave a function's domain at rows that are not sampled. Those rows then count as 0.
+    """
+    fom, (V, _), picked = run.fom, small.bases(), Snapshots.of(run, small.model, trajectories)
+    x, rates = V @ picked.states, V @ picked.rates
+    residuals = np.nan_to_num((fom.written or fom).residual(rates, x, picked.inputs)).clip(-1e100, 1e100)
     terms = [np.abs(matrix @ block).max(axis=1, initial=0.0) for matrix, block in ((fom.A, x), (fom.E, rates))]
-    return residuals, spans, np.max([*terms, np.abs(residuals).max(axis=1, initial=0.0)], axis=0)
+    return residuals, picked.spans, np.max([*terms, np.abs(residuals).max(axis=1, initial=0.0)], axis=0)
 
 
-def _picked(model: DenseModel, trajectories: Sequence[Trajectory], count: int) -> tuple[Array, ...]:
-    """z, z' and u as columns, and the cells' lengths: at the most unusual states, and at evenly spread others."""
-    z = np.concatenate([one.padded(model.order) for one in trajectories])
-    u = np.concatenate([one.drive.inputs[: len(one.states)] for one in trajectories])
-    spans = np.concatenate([np.diff(one.drive.edges)[: len(one.states)] for one in trajectories])
-    picks = np.linspace(0, len(z) - 1, min(count // 2, len(z))).round().astype(int)
-    if len(z):
-        directions, sizes, _ = svd(z * np.sqrt(spans)[:, None])
-        directions = directions[:, sizes > tuning.NOISE * sizes[0]]
-        pivots = la.qr(directions.T, mode="r", pivoting=True)[1] if sizes[0] else picks
-        picks = np.union1d(picks, pivots[: min(count // 2, directions.shape[1])])
-    z, u = z[picks].T, u[picks].T
-    return z, np.linalg.lstsq(model.E, DenseDynamics(model).force(z, u), rcond=None)[0], u, spans[picks]
+def responses_to(run: Run, forces: Array, shifts: Sequence[float]) -> Array:
+    """G(s)⁻¹ times the leading components of some forces, at each shift."""
+    rows = run.pencil.rows[:, None]
+    forces = rows * forces * reciprocal(run.fom.layout.norms(rows * forces))
+    leading = principal(run, forces, run.fom.m + tuning.SPARE_FORCES) / rows
+    return np.hstack(next(_solved(run, [[leading]] * len(shifts), shifts))) if leading.shape[1] else leading
 
 
-def _principal(run: Run, block: Array, count: int, mask: Array | float = 1.0, scale: float = 0.0) -> Array:
+def principal(
+    run: Run, block: Array, count: int, mask: Array | float = 1.0, scale: float = 0.0, least: float = tuning.NOISE
+) -> Array:
     """The block's leading components, each as long as it weighs, judged by the rows in the `mask`.
 
-    Those that are noise beside the largest, or beside `scale`, are left out.
+    Those below the share `least` of the largest, or of `scale`, are left out.
     """
     if not block.shape[1]:
         return block
     with closing(run.engine.basis(run.fom.layout)) as basis:
         factor = basis.triangular_factor(mask * block)
     _, sizes, directions = run.engine.agreed(lambda: svd(factor))
-    return block @ directions[: min(count, int((sizes > tuning.NOISE * max(sizes[0], scale)).sum()))].T
+    return block @ directions[: min(count, int((sizes > least * max(sizes[0], scale)).sum()))].T

@@ -77,12 +77,19 @@ class Subspace:
         """Add to V alone, and return how many directions were new."""
         if self._kind != BY_FIELD:
             return self._V.extend(vectors / self._columns)
-        vectors = np.hstack([vectors, self._swapped(vectors)]) if self._fom.velocity_pairs else vectors
         layout, before, scaled = self._fom.layout, self.order, vectors / self._run.pencil.columns[:, None]
-        for field in range(len(self._fom.fields)):
+        pairs, lengths = dict(self._fom.velocity_pairs), layout.norms(scaled)
+
+        def parts(field: int) -> Array:
             inside = (self._fom.field_of_rows == field)[:, None]
-            present = layout.norms(inside * scaled) > tuning.EMPTY_FIELD * layout.norms(scaled)
-            self.fields += [field] * self._V.extend(inside * vectors[:, present] / self._columns)
+            return inside * vectors[:, layout.norms(inside * scaled) > tuning.EMPTY_FIELD * lengths]
+
+        for field in (field for field in range(len(self._fom.fields)) if field not in pairs.values()):
+            own = np.hstack([parts(field), self._swapped(parts(pairs[field]))]) if field in pairs else parts(field)
+            self.fields += [field] * (count := self._V.extend(own / self._columns))
+            if field in pairs and count:
+                new = self._swapped(self._columns * self._V.columns(self.order - count))
+                self.fields += [pairs[field]] * self._V.extend(new / self._columns)
         return self.order - before
 
     def _swapped(self, vectors: Array) -> Array:

@@ -1,189 +1,187 @@
-"""Training: a Galerkin model so accurate that its responses stand for the full model's, which is never simulated.
+"""Training: the intermediate model grows from the residuals of its own trajectories, until each stops changing.
 
-Small errors in H1 and H2 do not ensure that, so it grows from the residuals of its own trajectories, until each of
-them stops changing. Collective.
+Typed equations are trained as they are written, and other models on their matrices. Collective.
 """
 
 import functools
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..._errors import BlowUpError, InputError
-from ...certificate import Progress, Record, Run
+from ...certificate import Progress, Record
 from ...engine import Array
+from ...equations import Sampler
 from ...system import DenseModel
-from ...transient import Drive, Trajectory, dense_rest, respond, swings
+from ...transient import Drive, Trajectory, dense_rest, swings
 from ..goal import TransientGoal
-from ..projection import Projection
 from ..target import Target
 from . import tuning
-from .frequency import Greedy, galerkin_loop
 from .inputs import Inputs
-from .residuals import corrections, instant_errors
-from .subspace import BY_FIELD, ONE_SIDED, Subspace
-
-
-@dataclass(frozen=True, eq=False)
-class Training:
-    """The intermediate model's `trajectories`, and the `changes` in each that its last enrichment made.
-
-    It aims at the transient error `accuracy`, up to the order `largest`. `key` names its records in a checkpoint.
-    `swings` are those of the outputs. It has learnt from `batches` of the target's inputs, after `drawn` of its own.
-    """
-
-    goal: TransientGoal
-    projection: Projection
-    inputs: Inputs
-    accuracy: float
-    largest: int
-    key: str
-    duals: Callable[[], Array]
-    swings: Array
-    changes: Array
-    trajectories: tuple[Trajectory, ...] = ()
-    variants: tuple[Trajectory, ...] = ()
-    drawn: int = tuning.FIRST
-    batches: int = 0
-
-    @property
-    def blown_up(self) -> Trajectory | None:
-        """The first of its trajectories to blow up, if any does."""
-        return min((one for one in self.trajectories if not one.is_whole), key=lambda t: t.blow_up_time, default=None)
-
-    @property
-    def rtol(self) -> float:
-        """For the integrator. Its errors are much the same in two models, and cancel in their difference."""
-        return self.accuracy / 5
-
-    @functools.cached_property
-    def ceiling(self) -> float:
-        return tuning.ASTRAY * max(np.linalg.norm(one.states, axis=1).max(initial=0.0) for one in self.trajectories)
-
-    def responses(
-        self, run: Run, model: DenseModel, drives: Sequence[Drive], ceiling: float = np.inf
-    ) -> list[Trajectory]:
-        """The ranks slice the drives."""
-        found = run.engine.slices(drives).map_together(
-            lambda own: [(t.states, t.outputs, t.blow_up_time) for t in respond(model, own, self.rtol, ceiling)]
-        )
-        return [Trajectory(drive, *arrays) for drive, arrays in zip(drives, found.gathered(), strict=True)]
-
-    def errors(self, run: Run, model: DenseModel, exact: Sequence[Trajectory]) -> Array:
-        """The model's transient error against each of these."""
-        both = zip(self.responses(run, model, [one.drive for one in exact], self.ceiling), exact, strict=True)
-        return np.array([_change(*pair, self.swings) if pair[0].is_whole else np.inf for pair in both])
-
-    def instant_error(self, run: Run) -> float:
-        """The transient error that no enrichment shows: see `instant_errors`."""
-        if not run.fom.has_algebraic_part:
-            return 0.0
-        latest = self.responses(run, self.projection.model, [one.drive for one in self.trajectories[: tuning.FEW]])
-        errors = instant_errors(run, self.projection, latest, tuning.SLOW_SHIFT / self.goal.t_end)
-        return float((errors / self.swings).max())
+from .residuals import corrections
+from .rounds import Rounds
+from .seed import first_projection, with_first_terms
+from .training import Training, change
 
 
 def train(target: Target, goal: TransientGoal, earlier: Training | None) -> Training:
-    run, training = target.run, earlier or _first_training(target, goal)
+    training = earlier or _first_training(target, goal)
     for drives in target.inputs[training.batches :]:
-        training = replace(_learnt(run, training, drives), batches=training.batches + 1)
+        training = replace(_learnt(training, drives, tuning.LATER_ROUNDS_UNTIL), batches=training.batches + 1)
     return training
 
 
 def _first_training(target: Target, goal: TransientGoal) -> Training:
-    run, fom, reference, greedy = target.run, target.run.fom, target.reference, galerkin_loop(target)
-    greedy = Greedy(target, BY_FIELD, greedy.units) if len(fom.fields) > 1 else greedy
-    greedy.overshoot(target.order_limit + tuning.SEED_ORDER, aim := tuning.OVERSHOOT * target.allowed)
-    if goal.ranges is None:  # A probe shows little, so H1 and H2 must show the rest.
-        aim = np.minimum(tuning.SEED_RTOL * reference.scale, aim).clip(1e-3 * reference.remainder)
-        greedy.advance(aim, tuning.SEED_ORDER)
-    seed, accuracy = greedy.finished(), tuning.ACCURACY * goal.tolerance if goal.ranges else tuning.PROBE_ACCURACY
-    inputs, order = Inputs.of(goal, fom.constant_input, run.engine.agreed(seed.model.poles)), seed.model.order
-    key = f"{inputs.key} {target.goal.tolerance} {accuracy} {seed.name} {order}"
-    duals = functools.cache(lambda: run.pencil.solve(tuning.SLOW_SHIFT / goal.t_end, fom.Ct, transpose=True).real)
-    largest = order + tuning.MOST_ADDED[fom.is_linear]
-    training = Training(goal, seed, inputs, accuracy, largest, key, duals, swings=np.zeros(0), changes=np.zeros(0))
-    if (training := _learnt(run, training, [*inputs.draws(0, tuning.FIRST), *inputs.probes])).blown_up:
+    run, fom = target.in_time, target.in_time.fom
+    inputs, sampler = (
+        Inputs.of(goal, fom.constant_input),
+        fom.written and Sampler(fom.written, fom.m, fom.y0, goal.t_end),
+    )
+    accuracy = tuning.ACCURACY * goal.tolerance if goal.ranges else tuning.PROBE_ACCURACY
+    key = f"{inputs.key} {sampler and sampler.fingerprint}"
+    seed = first_projection(target, inputs, key)
+    if sampler:
+        seed = with_first_terms(run, sampler, seed, inputs, accuracy)
+    key, order = f"{key} {target.goal.tolerance} {accuracy} {seed.name} {seed.model.order}", seed.model.order
+    duals = functools.cache(lambda: run.pencil.solve(inputs.shifts[0], fom.Ct, transpose=True).real)
+    largest, none = order + tuning.MOST_ADDED[fom.is_linear and not sampler], np.zeros(0)
+    inputs = inputs.tuned_to(run.engine.agreed(seed.model.poles))
+    training = _learnt(
+        Training(run, seed, inputs, accuracy, min(accuracy / 5, tuning.RTOL), largest, key, duals, sampler, none, none),
+        inputs.first,
+    )
+    if training.blown_up:
         return training
     if training.swings.max() <= 1e-300:
         cause = "the probe leaves" if goal.ranges is None else "the inputs in --input-range leave"
         raise InputError(f"{cause} every output at rest, so models cannot be told apart; give another")
-    if goal.ranges is not None:
-        training = _learnt(run, training, inputs.draws(tuning.FIRST, tuning.SECOND))
-        return replace(training, drawn=tuning.FIRST + tuning.SECOND)
-    variants = training.responses(run, training.projection.model, inputs.variants())
-    return replace(training, variants=tuple(one for one in variants if one.is_whole))
+    if goal.ranges is None:
+        variants = training.responses(training.projection.model, inputs.variants())
+        return replace(training, variants=tuple(one for one in variants if one.is_whole))
+    if training.was_reached or run.time_used() > tuning.ROUNDS_UNTIL:
+        return replace(training, was_reached=True)
+    training = replace(training, inputs=inputs.tuned_to(run.engine.agreed(training.projection.model.poles)))
+    training = _learnt(training, training.inputs.draws(tuning.FIRST, tuning.SECOND))
+    return replace(training, drawn=tuning.FIRST + tuning.SECOND)
 
 
-def _learnt(run: Run, training: Training, drives: Sequence[Drive]) -> Training:
-    """Grown until the responses to these inputs too change by no more than its accuracy."""
-    start, goal, accuracy, known = training.projection, training.goal, training.accuracy, {}
-    space = Subspace(run, ONE_SIDED if start.fields is None else BY_FIELD, start.units, start)
-    shifts = [
-        tuning.SLOW_SHIFT / goal.t_end,
-        tuning.FAST_SHIFT * max(goal.ranges.periods if goal.ranges else 0, 8) / goal.t_end,
-    ]
-    (before, after), changes = np.zeros((2, len(drives)), dtype=int), np.full(len(drives), np.inf)
+def _learnt(training: Training, drives: Sequence[Drive], until: float = tuning.ROUNDS_UNTIL) -> Training:
+    """Grown until the responses to these inputs too change within its accuracy, or `until` that share of the time."""
+    run, rounds, known = training.run, Rounds(training), dict[tuple[int, int], Trajectory]()
+    (before, after), changes = np.full((2, len(drives)), -1), np.full(len(drives), np.inf)
+    everything, history, clock, is_late = np.arange(len(drives)), list[float](), run.time_used(), False
 
-    def at(chosen: Array, orders: Array) -> list[Trajectory]:
-        """The bases are nested, so a resumed run can go back to an earlier order, and simulates only what it needs."""
-        for order in np.unique(orders[chosen]).tolist():
-            if missing := [k for k in chosen if orders[k] == order and (k, order) not in known]:
-                found = training.responses(run, space.model(order), [drives[k] for k in missing])
-                known.update({(k, order): one for k, one in zip(missing, found, strict=True)})
-        return [known[k, orders[k]] for k in chosen]
+    def at(chosen: Array, numbers: Array) -> list[Trajectory]:
+        """Of these rounds' models. A resumed run simulates only what it needs."""
+        for number in np.unique(numbers[chosen]).tolist():
+            if missing := [k for k in chosen if numbers[k] == number and (k, number) not in known]:
+                found = training.responses(rounds.model(number), [drives[k] for k in missing])
+                known.update({(k, number): one for k, one in zip(missing, found, strict=True)})
+        return [known[k, numbers[k]] for k in chosen]
+
+    def seen() -> tuple[list[Trajectory], Array]:
+        trajectories = [*training.trajectories, *at(everything, after)]
+        return trajectories, _swings(training, rounds.model(rounds.last), trajectories)[0]
+
+    def measured(again: Array, scale: Array) -> Array:
+        new = changes.copy()
+        for k, old, latest in zip(again, at(again, before), at(again, after), strict=True):
+            # A field that has just got its first vectors may reach the outputs only through one that has none yet.
+            new[k] = change(old, latest, scale) if rounds.has_all_fields(before[k]) else np.inf
+        return new
 
     def one_round() -> Record:
-        """The changes from each drive's earlier order to its latest, and vectors for those that still change."""
-        latest, again, new = at(np.arange(len(drives)), after), np.flatnonzero(active & (before > 0)), changes.copy()
-        scale, own = _swings(run, space.model(), goal.t_end, [*training.trajectories, *latest])
-        for k, old in zip(again, at(again, before), strict=True):
-            # A field that has just got its first vectors may reach the outputs only through one that has none yet.
-            new[k] = _change(old, latest[k], scale) if {*space.fields[: before[k]]} == {*space.fields} else np.inf
-        if not (changing := [one for one, change in zip(latest, new, strict=True) if change > accuracy]):
-            return Record(new.tolist())
+        """The integrator's tolerance, each drive's change since its last round, and vectors for those that change."""
+        nonlocal training
+        latest, again = at(everything, after), np.flatnonzero(active & (before >= 0))
+        scale, own = _swings(training, rounds.model(rounds.last), [*training.trajectories, *latest])
+        new = measured(again, scale)
+        is_stalled = len(again) and tuning.STALLED * history[-1] < new.max() < tuning.NOISY * accuracy
+        if new.max() <= accuracy or is_stalled or rounds.is_whole:
+            some = sorted(at(np.flatnonzero(active), after), key=lambda one: -one.steps)[: tuning.CHECKED]
+            if (rtol := training.finer_rtol(rounds.model(rounds.last), some, scale)) < training.rtol:
+                training = replace(training, rtol=rtol)
+                known.clear()
+                latest, new = at(everything, after), changes if rounds.is_whole else measured(again, scale)
+        new = np.where(active, tuning.STEPS_ACCURACY * accuracy, new) if rounds.is_whole else new
+        changing = [one for one, figure in zip(latest, new, strict=True) if figure > accuracy]
         growth = tuning.GROWTH_IN_A_TEST if training.trajectories and not len(again) else tuning.GROWTH
-        count = tuning.VECTORS_A_ROUND + round(growth * space.order)
-        duals = training.duals() / np.where(own > 0, own, 1.0)
-        in_turn = shifts[:: (-1) ** number]  # A lone group then keeps the factors of the last one.
-        return Record(new.tolist(), [corrections(run, space.projection(), changing, in_turn, count, duals) + 0j])
+        count, is_far = (
+            tuning.VECTORS_A_ROUND + round(growth * order),
+            len(again) and _rounds_left(history[-1], new.max(), accuracy) > tuning.FAR,
+        )
+        if not changing or order == run.fom.n:
+            vectors = run.fom.B[:, :0]
+        elif (
+            training.sampler and is_far and order + count > tuning.MOST_OF_THE_SPACE * run.fom.n <= training.largest / 2
+        ):
+            vectors = 1.0 * np.equal.outer(run.fom.layout.rows, range(run.fom.n))
+        else:
+            duals = training.duals() / np.where(own > 0, own, 1.0)
+            in_turn = training.inputs.shifts[:: (-1) ** rounds.last]  # A lone group then keeps the last factors.
+            vectors = corrections(run, rounds.projection(rounds.last), changing, in_turn, count, duals)
+        return Record([training.rtol, *new], [vectors + 0j])
 
-    for number in range(tuning.ROUNDS):
+    while True:
+        accuracy = training.accuracy_at(order := rounds.orders[-1])
         active = changes > accuracy
-        before[active], after[active] = after[active], space.order
-        record = run.remembered(("training", training.key, len(training.trajectories), number, space.order), one_round)
-        changes = np.array(record.numbers)
-        state = f"{len(training.trajectories) + len(drives)} input(s), intermediate model of order {space.order}"
-        run.notify(Progress("training", state, changes.max() if changes.max() < np.inf else None, accuracy))
-        if changes.max() <= accuracy or space.order >= training.largest or number == tuning.ROUNDS - 1:
+        before[active], after[active] = after[active], rounds.last
+        key = "round", training.key, Inputs.digest(drives), len(training.trajectories), rounds.last, order
+        record = run.remembered(key, one_round)
+        training, changes = replace(training, rtol=record.numbers[0]), np.array(record.numbers[1:])
+        history.append(float(changes.max()))
+        state = f"{len(training.trajectories) + len(drives)} input(s), intermediate model of order {order}"
+        run.notify(Progress("training", state, history[-1] if history[-1] < np.inf else None, accuracy))
+        last, clock = clock, run.time_used()
+        is_late = history[-1] > accuracy and rounds.last > 0 and clock + tuning.NEXT_ROUND * (clock - last) > until
+        if history[-1] <= accuracy or order >= training.largest or rounds.last == tuning.ROUNDS - 1 or is_late:
+            changes = np.where(changes > accuracy, _still_to_come(history) * changes, changes)
             break
-        if not space.extend(record.blocks[0].real):
+        if not rounds.add(record.blocks[0].real, key, seen):
             changes = np.minimum(changes, accuracy)  # The residual lies in the space, so it is rounding.
             break
-    order = int(before.max()) if changes.max() <= tuning.NEEDLESS * accuracy and before.all() else space.order
-    trajectories = (*training.trajectories, *at(np.arange(len(drives)), np.minimum(after, order)))
-    projection, changes = replace(space.finished(order), history=start.history), np.r_[training.changes, changes]
-    scale = _swings(run, projection.model, goal.t_end, trajectories)[0]
-    return replace(training, projection=projection, trajectories=trajectories, changes=changes, swings=scale)
+    is_needless = changes.max() <= tuning.NEEDLESS * training.accuracy and before.min() >= 0
+    number = int(before.max()) if is_needless else rounds.last
+    trajectories = (*training.trajectories, *at(everything, np.minimum(after, number)))
+    projection, changes = rounds.finished(number), np.r_[training.changes, changes]
+    scale = _swings(training, projection.model, trajectories)[0]
+    return replace(
+        training, projection=projection, trajectories=trajectories, changes=changes, swings=scale, was_reached=is_late
+    )
 
 
-def _swings(run: Run, model: DenseModel, t_end: float, trajectories: Sequence[Trajectory]) -> tuple[Array, Array]:
-    """Of the outputs. In the second, one that seems still keeps the little that it may have."""
-    try:
-        rest = dense_rest(replace(model, y0=0 * model.y0), t_end)
-    except BlowUpError:
-        rest = 0 * model.y0
+def _rounds_left(last: float, latest: float, accuracy: float) -> float:
+    with np.errstate(all="ignore"):
+        return float(np.log(latest / accuracy) / max(np.log(last / latest), 0.1))
+
+
+def _still_to_come(history: Sequence[float]) -> float:
+    """The sum of the further changes over the last one, at least 1, if they go on falling as in the last rounds."""
+    recent = [one for one in history[-tuning.TREND :] if one < np.inf]
+    ratio = (recent[-1] / recent[0]) ** (1 / (len(recent) - 1)) if len(recent) > 1 and recent[0] else 1.0
+    return max(ratio := min(ratio, tuning.SLOWEST), 1 - ratio) / (1 - ratio)
+
+
+def _swings(training: Training, model: DenseModel, trajectories: Sequence[Trajectory]) -> tuple[Array, Array]:
+    """Of the outputs, from each run's own start. In the second, one that seems still keeps what little it has."""
+    run, centred = training.run, replace(model, y0=0 * model.y0)
+    signals = len(run.fom.ports.signals) if run.fom.written and run.fom.ports else 0
+
+    @functools.cache
+    def rest(parameters: tuple[float, ...]) -> Array:
+        inputs = [*run.fom.written.start[1][:signals], *parameters] if run.fom.written else None
+        try:
+            return dense_rest(centred, training.goal.t_end, inputs)
+        except BlowUpError:
+            return centred.y0
+
+    held = slice(signals, run.fom.m - run.fom.constant_input if run.fom.written else 0)
     gains = run.fom.layout.norms(run.pencil.columns[:, None] * run.fom.Ct)  # Stillness must not depend on a unit.
     gains = np.where(gains > 0, gains, gains.max() or 1.0)
-    moves = (np.vstack([rest, *(one.outputs for one in trajectories)]) - rest) / gains
+    moves = (
+        np.vstack([centred.y0, *(one.outputs - rest((*one.drive.inputs[0, held],)) for one in trajectories)]) / gains
+    )
     own = np.abs(moves).max(axis=0)
     shared = gains * swings(moves, 0.0, tuning.STILL)
     return run.engine.agreed(lambda: (shared.clip(1e-300), gains * (own + tuning.STILL * own.max())))
-
-
-def _change(old: Trajectory, new: Trajectory, swings: Array) -> float:
-    count = min(len(old.outputs), len(new.outputs))
-    if not (count and np.isclose(old.blow_up_time, new.blow_up_time, rtol=tuning.SAME_END, atol=0)):
-        return np.inf
-    return float((np.abs(old.outputs[:count] - new.outputs[:count]) / swings).max())

@@ -11,6 +11,7 @@ import numpy as np
 from ...engine import Array
 from .breaks import SHORTEST, Breaks
 from .schedule import input_size, plan, require_moderate
+from .shapes import Draw
 from .signal import Signal
 from .table import table_of
 
@@ -36,6 +37,8 @@ class Drive:
     polynomials: Array
     begins_anew: Array
     sizes: Array
+    draw: Draw | None = None  # What the signals were made from, if they were drawn.
+    leeway: float = 1.0  # Errors under it count over this, which is above 1 where the response tips.
 
     @classmethod
     def of(

@@ -3,7 +3,7 @@
 from .bdf import Bdf
 from .error_control import ErrorControl
 from .lsoda import integrate_by_lsoda
-from .problem import DenseProblem, SparseProblem, is_semi_explicit
-from .radau import Radau
+from .problem import FOLDABLE, DenseProblem, SampledProblem, SparseProblem, is_semi_explicit
+from .radau import RADAU, Radau
 from .rosenbrock import RODASP, integrate_together
-from .stepping import blow_up, integrate
+from .stepping import TOO_FAST, blow_up, integrate

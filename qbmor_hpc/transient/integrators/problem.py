@@ -10,11 +10,11 @@ import scipy.linalg as la
 
 from ..._errors import InputError, QbmorError
 from ...engine import Array, Comm, Engine, Factors, RowMatrix, reciprocal
-from ...system import DenseDynamics, DenseModel, Dynamics, semi_explicit
+from ...system import DenseDynamics, DenseModel, Dynamics, SampledDynamics, semi_explicit
 
 Solve = Callable[[Array], Array]
 
-_FOLDABLE = 1e7  # Folding in an E of this condition still leaves nine digits.
+FOLDABLE = 1e7  # Folding in an E of this condition still leaves nine digits.
 _NEARLY_SINGULAR = 1e10  # A condition number that leaves fewer digits than a step's tolerance needs.
 _FOR_NEWTON = 1e-5  # The residual of an iterative solve. The Jacobian itself is staler than that.
 
@@ -53,23 +53,36 @@ class DenseProblem(Problem):
     dynamics: DenseDynamics
 
     def __init__(self, model: DenseModel) -> None:
-        form = semi_explicit(model, _FOLDABLE)
+        form = semi_explicit(model, FOLDABLE)
         self.model, self.V, self.dynamics, self.comm = form.model, form.V, DenseDynamics(form.model), Comm()
         self.singular, self.algebraic, self._J = not form.is_plain, np.arange(model.order) >= form.states, form.model.A
 
     def factor(self, s: complex) -> Solve | None:
-        matrix = s * self.model.E - self._J
-        rows = reciprocal(np.abs(matrix).sum(axis=1))
-        decompose, substitute = la.get_lapack_funcs(("getrf", "getrs"), (matrix,))
-        lu, pivots, zero_pivot = decompose(rows[:, None] * matrix)
-        return None if zero_pivot else lambda vector: substitute(lu, pivots, rows * vector)[0]
+        return _dense_solver(s * self.model.E - self._J)
 
     def expected(self, slow_point: complex, sizes: Array) -> tuple[Array, Any]:
         """A low estimate of each entry of the state, and the `state_limit`, for each column of the inputs' sizes."""
-        if (solve := self.factor(slow_point)) is None:
+        if (solve := _dense_solver(slow_point * self.model.E - self.model.A)) is None:
             raise InputError("the model's pencil sE - A is singular, so it fixes no state; reduce it another way")
         expected = np.abs([solve(column) for column in self.model.B.T]).T @ sizes
         return expected, self.state_limit(expected.max(axis=0) + 1e-300, np.abs(self.model.A).max() + slow_point.real)
+
+
+class SampledProblem(Problem):
+    dynamics: SampledDynamics
+
+    def __init__(self, dynamics: SampledDynamics) -> None:
+        self.dynamics, self.comm, self.singular, self.algebraic = dynamics, Comm(), True, ~dynamics.E.any(axis=0)
+
+    def factor(self, s: complex) -> Solve | None:
+        return _dense_solver(s * self.dynamics.E - self._J)
+
+
+def _dense_solver(matrix: Array) -> Solve | None:
+    rows = reciprocal(np.abs(matrix).sum(axis=1))
+    decompose, substitute = la.get_lapack_funcs(("getrf", "getrs"), (matrix,))
+    lu, pivots, zero_pivot = decompose(rows[:, None] * matrix)
+    return None if zero_pivot else lambda vector: substitute(lu, pivots, rows * vector)[0]
 
 
 class SparseProblem(Problem):

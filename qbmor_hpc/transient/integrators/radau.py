@@ -27,6 +27,15 @@ def _decoupled() -> tuple[Array, Array, Array]:
 
 
 _SHIFTS, _INTO, _BACK = _decoupled()
+# For the compiled kernel, which takes the same steps. It holds the real system, and the two parts of the complex one.
+RADAU = {
+    "nodes": _NODES,
+    "cubic": _CUBIC,
+    "slopes": _SLOPES,
+    "into": np.column_stack([_INTO.real, _INTO[:, 1].imag]),
+    "back": np.vstack([_BACK.real, -_BACK[1].imag]),
+    "shifts": np.r_[_SHIFTS.real, _SHIFTS[1].imag],
+}
 
 
 class Radau:
