@@ -15,9 +15,13 @@ from ..system import Operators, QBSystem, scatter_values
 
 
 def from_equations(text: str, /, *, comm: Any = None, **values: Any) -> QBSystem:
-    """The quadratic-bilinear system that has the responses of typed equations, by an exact lift. Collective.
+    """The full model of typed equations, which is simulated and trained on as they are written. Collective.
 
         qb.from_equations("M*c' = -K*c - k*M*(c./(1 + c)) + b*u; y = w*c", M=M, K=K, b=b, w=w, k=2.0)
+
+    Where they have an exact lift to a quadratic-bilinear system, `n`, `h1` and `h2` are those of the lift. Otherwise,
+    as with a table or `abs`, `n` and `h1` are those of the linearisation at the start, `h2` raises `InputError`, and
+    `reduce` gives the sampled form, which needs the inputs' ranges and a time span.
 
     text: equations as in a .eq file; see docs/equations.md. It is parsed, and never run as Python.
     values: its matrices, vectors and numbers, from NumPy, SciPy or PETSc. They are copied. A number takes the place of
