@@ -89,7 +89,8 @@ def require_consistent(options: Options) -> None:
 def require_form(fom: Operators, options: Options) -> None:
     require_choice(options.form, FORMS, "form")
     if options.form == "quadratic" or options.method != "certified":
-        fom.require_lift("--form quadratic" if options.form == "quadratic" else f"--method {options.method}")
+        flag = "--form quadratic" if options.form == "quadratic" else f"--method {options.method}"
+        fom.require_lift(flag, f"; drop {flag} for the sampled form")
     if options.form == "sampled" and fom.equations is None:
         raise InputError("--form sampled keeps the functions of typed equations, and this model has none; drop it")
     if (options.form == "sampled" or fom.unlifted) and options.goal.transient is None:

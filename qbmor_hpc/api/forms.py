@@ -8,9 +8,13 @@ from .._errors import InputError
 from ..system import INPUT, DenseModel
 
 
+class _NotQuadratic(InputError, AttributeError):
+    """So that `hasattr(rom, "Q")` tells the forms apart."""
+
+
 def require_quadratic(model: DenseModel, what: str) -> None:
     if model._terms is not None:
-        raise InputError(
+        raise _NotQuadratic(
             f"{what} takes a quadratic model, and this one is in the sampled form, which keeps the functions of its "
             "equations in place of N and Q; reduce the equations with --form quadratic"
         )

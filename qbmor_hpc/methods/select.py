@@ -19,21 +19,14 @@ from .target import Target
 from .truncate import with_exact_growth
 
 _FIRST_ORDER = 8  # Fewer unknowns are hardly faster to measure.
+_LARGE = 24  # From this order on, a costly search goes up in smaller strides.
 _LOOK_BELOW = 2  # Errors do not fall steadily with the order, so a search can pass over a smaller model.
 _RUNNERS_UP = 4  # Orders above the best: such models stand by, in case the best cannot be proved.
 _HOPELESS = 3.0  # Times the limit in time: the next smaller member does not meet it either.
 _UNSTABLE_IN_A_ROW = 6  # In time: past so many, a family has no stable member near that order.
-# Of the transient tolerance less the intermediate model's own error. The rest is for inputs worse than all those tried.
-_CHOSEN_AT, _ACCEPTED_AT = 0.75, 0.95
-_HARD_AT_FIRST, _HARD_A_ROUND = 6, 2  # Inputs: a step for so few costs little more than for one.
-_ROWS = (
-    1.0,
-    0.3,
-    0.1,
-    0.03,
-    0.01,
-)  # Of the transient tolerance, for the error of a sampled model's rows: the fewest first.
-_THINNED_TO = 1.08  # Times the error that the order was chosen for.
+_CHOSEN_AT = 0.72  # Of what the intermediate model's own error leaves of the transient tolerance.
+_HOPED_FOR, _ACCEPTED_AT = 0.9, 0.97  # Of the tolerance, for both errors together: at the choice, and after a search.
+_HARD_AT_FIRST, _HARD_A_ROUND = 6, 3  # Inputs: a step for so few costs little more than for one.
 _SEARCH_UNTIL = 0.75  # Of a time limit.
 _MOST_FAILURES = 6  # A model that fails on fresh draws so often has errors that no sample of them bounds.
 
@@ -80,7 +73,7 @@ def least_order(excess: Callable[[int], float | None], first: int, top: int, is_
     while not (high := passing_near(order)):
         if order >= top:
             return 0
-        low, order = order, min(order * 3 // 2 + 1, top)
+        low, order = order, min(order * 3 // 2 + 1 if order < _LARGE or not is_costly else order * 5 // 4, top)
     while high - low > 1:
         middle = max((low + high) // 2, high * 5 // 6)  # The answer is rarely far below.
         low, high = (low, found) if (found := passing_near(middle)) else (middle, high)
@@ -98,15 +91,18 @@ def select(
     elif len(earlier.errors) < len(training.trajectories) and (earlier := _tested(earlier, training, target)).stands:
         return earlier
     search, hard, families = _Search(target, training), earlier.hard, list(families)
+    first = earlier.finalists[0].order if earlier.finalists else _FIRST_ORDER
     while True:
-        best, *others = search.finalists(families, known := hard)
+        best, *others = search.finalists(families, known := hard, first)
+        first = best.order
         errors = search.errors(best, range(len(training.trajectories)))
         families, hard = list(dict.fromkeys([best.family, *families])), _with_worst(known, errors)
         state = f"{best.family.name}, order {best.order}"
         target.run.notify(Progress("candidates in time", state, errors.max(), search.limit))
         if hard == known or (errors.max() <= search.limit and target.goal.prefers_small) or search.is_late():
-            if target.is_sampled:
-                best, errors = _with_fewest_rows(best, errors, hard, training, search.limit)
+            if target.is_sampled and errors.max() < math.inf and not search.is_late():
+                best = replace(best, projection=training.thinned(best.family, best.order))
+                errors = training.errors(best.projection.model, training.trajectories, best.family.ceiling)
             finalists = replace(best, transient_error=errors.max()), *others
             return Selection(finalists, tuple(errors), hard, earlier.failures)
 
@@ -120,32 +116,14 @@ def least_sampled_order(
     return best.order * bool((best.transient_error or 0.0) <= search.limit)
 
 
-def _with_fewest_rows(
-    one: Candidate, errors: Array, hard: Sequence[int], training: Training, limit: float
-) -> tuple[Candidate, Array]:
-    """It has the intermediate model's rows so far, and these errors."""
-    tolerance, exact = training.goal.tolerance, training.trajectories
-    limit = _THINNED_TO * max(limit, errors.max())
-    for share in _ROWS:
-        if training.run.time_used() > _SEARCH_UNTIL:
-            break
-        model = (thinned := training.thinned(one.family, one.order, share * tolerance)).model
-        assert model._terms is not None and one.projection.model._terms is not None
-        if model._terms.rows >= one.projection.model._terms.rows:
-            break
-        if training.errors(model, [exact[k] for k in hard], one.family.ceiling).max() <= limit:
-            found = training.errors(model, exact, one.family.ceiling)
-            training.run.notify(Progress("rows", f"order {one.order}, {model._terms.rows} rows", found.max(), limit))
-            if found.max() <= limit:
-                return replace(one, projection=thinned), found
-    return one, errors
-
-
 def _tested(earlier: Selection, training: Training, target: Target) -> Selection:
-    best, tolerance, fresh = earlier.finalists[0], _room(training), training.trajectories[len(earlier.errors) :]
+    best, tolerance, fresh = earlier.finalists[0], training.goal.tolerance, training.trajectories[len(earlier.errors) :]
+    own = training.changes.clip(max=tolerance / 2)
     errors = np.r_[earlier.errors, training.errors(best.projection.model, fresh, best.family.ceiling)]
-    target.run.notify(Progress("fresh draws", f"order {best.order}", errors.max(), _ACCEPTED_AT * tolerance))
-    passes = errors.max() <= _ACCEPTED_AT * max(tolerance, max(earlier.errors) / _CHOSEN_AT / _THINNED_TO)
+    target.run.notify(Progress("fresh draws", f"order {best.order}", (errors + own).max(), _ACCEPTED_AT * tolerance))
+    # A model that missed the goal from the first need only be no worse on these.
+    limit = _ACCEPTED_AT * max(tolerance, (earlier.errors + own[: len(earlier.errors)]).max() / _HOPED_FOR)
+    passes = (errors + own).max() <= limit
     failures = 0 if passes else earlier.failures + 1
     finalists, hard = (replace(best, transient_error=errors.max()),), _with_worst(earlier.hard, errors)
     stands = passes or failures >= _MOST_FAILURES or target.run.time_used() > _SEARCH_UNTIL
@@ -170,12 +148,14 @@ class _Search:
     def is_late(self) -> bool:
         return self._training is not None and self._target.run.time_used() > _SEARCH_UNTIL
 
-    def finalists(self, families: Sequence[NestedBases], hard: Sequence[int] = ()) -> list[Candidate]:
+    def finalists(
+        self, families: Sequence[NestedBases], hard: Sequence[int] = (), first: int = _FIRST_ORDER
+    ) -> list[Candidate]:
         """The smallest members that pass, stable ones if there are any; or else the most accurate within the limit."""
         found = list[Candidate]()
         if self._goal.prefers_small and (hard or self._target.coverage):
-            found = self._smallest(families, hard, True) if self._wants_stable else []
-            found = found or self._smallest(families, hard, False)
+            found = self._smallest(families, hard, first, True) if self._wants_stable else []
+            found = found or self._smallest(families, hard, first, False)
         for family in () if found else families[-1:] if self.is_late() else families:
             top = min(family.size, self._target.order_limit)
             found += [self._candidate(family, order, True) for order in range(1, top + 1)[-_LOOK_BELOW:]]
@@ -195,8 +175,10 @@ class _Search:
             self._target.run.notify(Progress("candidates", state, max(known.values()), self.limit))
         return np.array([known[k] for k in inputs])
 
-    def _smallest(self, families: Sequence[NestedBases], hard: Sequence[int], must_be_stable: bool) -> list[Candidate]:
-        """Large members are slow to simulate, so in time a search begins from below, or just below the best so far."""
+    def _smallest(
+        self, families: Sequence[NestedBases], hard: Sequence[int], first: int, must_be_stable: bool
+    ) -> list[Candidate]:
+        """Large members are slow to simulate, so in time a search begins at `first`, or just below the best so far."""
 
         def excess(order: int) -> float | None:
             if self.is_late():
@@ -209,7 +191,7 @@ class _Search:
         for family in families:
             rivals = (one.order - 1 if in_time else one.order + _RUNNERS_UP for one in found)
             top = min(family.size, self._target.order_limit, *rivals)
-            if order := least_order(excess, _FIRST_ORDER if in_time and not found else top, top, in_time):
+            if order := least_order(excess, first if in_time and not found else top, top, in_time):
                 found.append(self._candidate(family, order))
                 self._target.run.notify(Progress("candidates", f"{family.name}, order {order}"))
         return found

@@ -115,10 +115,10 @@ class Operators(Reducible):
             engine.assemble(self.matrices)
             yield engine
 
-    def require_lift(self, what: str) -> None:
+    def require_lift(self, what: str, remedy: str = "") -> None:
         """Rank-local."""
         if self.unlifted:
-            raise InputError(f"{what} takes a quadratic model, and these equations have no lift ({self.unlifted})")
+            raise InputError(f"{what} takes a quadratic model, and these equations have no lift ({self.unlifted}){remedy}")
 
     def noting(self, *notes: str, **changes: Any) -> Operators:
         return replace(self, notes=(*self.notes, *notes), **changes)

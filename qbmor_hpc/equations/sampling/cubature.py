@@ -18,7 +18,8 @@ _INDEPENDENT = 1e-12  # Of a row's squared length: less of it outside the others
 _STALLED, _PATIENCE = 0.97, 5  # So many rounds that each leave this share of the misfit end the fit.
 _WORTH_IT = 0.7  # Of the rows: a rule with more saves too little for its error.
 _MOST_ROWS = 3_000  # Their Gram matrix is factorised many times.
-_NEAR_THE_TOP = 4  # Rows for each snapshot: a maximum moves to a neighbour under an input that no snapshot had.
+# Of a snapshot's spread, since a maximum moves to a neighbour under an input that no snapshot had; and so many rows.
+_NEAR_THE_TOP, _MOST_NEAR_THE_TOP = 0.2, 1_000
 
 
 def cubature(
@@ -32,12 +33,12 @@ def cubature(
     rows, weights, kept = np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros((0, sum(total.shape) * len(pairs)))
     miss, misfits = total, [float(la.norm(total))]
     while comm.any(misfits[-1] > tolerance) and len(rows) < min(most, _MOST_ROWS):
-        if comm.any(len(misfits) > _PATIENCE and misfits[-1] > _STALLED**_PATIENCE * misfits[-1 - _PATIENCE]):
+        if comm.any(len(misfits) > _PATIENCE and misfits[-1] >= _STALLED**_PATIENCE * misfits[-1 - _PATIENCE]):
             break
         scores = sum(((R @ miss) * W).sum(axis=1) for R, W in pairs) / lengths
         scores[rows[layout.owns(rows)] - layout.start] = 0.0
         batch = _BATCH + round(_GROWTH * len(rows))
-        pool, scores = (one[:, 0] for one in _largest(layout, scores[:, None], _POOL * batch))
+        pool, scores = _largest(layout, scores, _POOL * batch)
         pool = pool[scores > 0]
         own = pool[layout.owns(pool)] - layout.start
         found = np.zeros((len(pool), kept.shape[1]))
@@ -51,18 +52,19 @@ def cubature(
 
 def near_the_top(layout: Layout, values: Array, tolerance: float) -> Array:
     """The rows that come near the maximum of some column. `tolerance` is a share of how far those maxima differ."""
-    rows, tops = _largest(layout, values, _NEAR_THE_TOP)
-    is_uneven = tops[0] + layout.comm.max((-values).max(axis=0, initial=-np.inf)) > tolerance * np.ptp(tops[0])
-    return np.unique(np.r_[rows[0, 0], rows[:, is_uneven].ravel()])
+    tops, bottoms = (sign * layout.comm.max((sign * values).max(axis=0, initial=-np.inf)) for sign in (1, -1))
+    is_uneven = tops - bottoms > tolerance * np.ptp(tops)
+    gaps = ((tops - values)[:, is_uneven] / (tops - bottoms)[is_uneven]).min(axis=1, initial=1.0)
+    rows, nearness = _largest(layout, -gaps, _MOST_NEAR_THE_TOP)
+    return np.sort(rows[: max(np.count_nonzero(nearness >= -_NEAR_THE_TOP), 1)])
 
 
-def _largest(layout: Layout, block: Array, count: int) -> tuple[Array, Array]:
-    """The rows of each column's largest entries, and those entries. Ties go to the lowest row."""
-    own = np.argsort(-block, axis=0, kind="stable")[:count]
-    shares = layout.comm.allgather((own + layout.start, np.take_along_axis(block, own, 0)))
-    rows, entries = map(np.vstack, zip(*shares, strict=True))
-    best = np.argsort(-entries, axis=0, kind="stable")[:count]
-    return np.take_along_axis(rows, best, 0), np.take_along_axis(entries, best, 0)
+def _largest(layout: Layout, vector: Array, count: int) -> tuple[Array, Array]:
+    """The rows of its largest entries, and those entries. Ties go to the lowest row."""
+    own = np.argsort(-vector, kind="stable")[:count]
+    rows, entries = map(np.concatenate, zip(*layout.comm.allgather((own + layout.start, vector[own])), strict=True))
+    best = np.argsort(-entries, kind="stable")[:count]
+    return rows[best], entries[best]
 
 
 def _refitted(factors: Array, weights: Array, total: Array, batch: int) -> tuple[Array, Array, Array]:

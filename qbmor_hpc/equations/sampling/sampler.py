@@ -70,13 +70,15 @@ class Sampler:
     @functools.cached_property
     def fingerprint(self) -> str:
         """Tells these equations from others with the same linearisation, on any number of ranks."""
-        graph, parts = self.written.model.graph, []
+        model, graph = self.written.model, self.written.model.graph
+        parts: list[object] = [model.inputs, model.outputs]
         for node in self.written.nodes:
             detail = node.detail.content if isinstance(node.detail, Table) else node.detail
             if node.op in ("constant", "matrix"):
                 columns = graph.layout(node.operands[0].size).noise(1) + 2 if node.operands else None
                 entries = node.detail if columns is None else node.detail.operator @ columns
-                detail = f"{graph.comm.sum(np.abs(entries) @ (graph.layout(node.size).noise(2) + 2)):.8e}"
+                sizes = np.abs(entries) + entries / 2  # They tell the signs, and their sum cannot cancel.
+                detail = f"{graph.comm.sum(sizes @ (graph.layout(node.size).noise(2) + 2)):.10e}"
             detail = None if node.op in ("unknown", "rate", "largest") else detail
             parts.append((node.op, node.size, [self.sums.numbers[one] for one in node.operands], detail))
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
@@ -105,7 +107,7 @@ class _Projection:
         for size, group in ((size, list(found)) for size, found in itertools.groupby(nonlinear, lambda t: t.node.size)):
             layout, rule = self._layout(size), self._rule(root, tests, group)
             rows, weights = rule or (_used(layout, group), 1.0)
-            self.count += len(rows) * (size > 1)
+            self.count += len(rows)
             for term in group:
                 sampled, tangents = layout.take(term.tests, rows).T * weights, self._tangents[term.node]
                 if rule:

@@ -13,14 +13,14 @@ from ..select import Candidate, Selection, least_sampled_order
 from ..target import Drift, Missed, Target
 from ..truncate import in_time
 from . import tuning
-from .reasons import instability_warnings, probe_warnings, stop_reason
+from .reasons import instability_warnings, probe_warnings, speed_warnings, stop_reason
 from .transient import Estimate, estimate, worst_fresh_inputs
 
 
 def certify(selection: Selection, intermediate: Intermediate, target: Target) -> Outcome | Missed:
     goal, training = target.goal, intermediate.training
     if training and training.goal.ranges and not training.blown_up:
-        has_drifted = max(selection.errors) + training.changes.max() > training.goal.tolerance > training.changes.max()
+        has_drifted = (selection.errors + training.changes).max() > training.goal.tolerance > training.changes.max()
         if has_drifted and target.may_be_sampled and target.run.time_used() <= tuning.FRESH_UNTIL:
             return Drift()
         if not (selection.stands or training.was_reached) and (drives := worst_fresh_inputs(selection, training)):
@@ -40,9 +40,12 @@ def certify(selection: Selection, intermediate: Intermediate, target: Target) ->
         stop_reason=stop_reason(certificate, target, intermediate.ending, found.failure),
         history=tuple(one if goal.binding else replace(one, delta2=None) for one in projection.history),
         certificate=certificate,
-        candidates=tuple(_summary(one, target, certificate, one is chosen) for one in selection.finalists),
+        candidates=tuple(
+            _summary(one, target, certificate, one.projection is chosen.projection) for one in selection.finalists
+        ),
         warnings=(
             *found.warnings,
+            *speed_warnings(training),
             *warnings,
             *probe_warnings(training, target, chosen),
             *instability_warnings(target, chosen),

@@ -3,9 +3,11 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from ...certificate import Certificate
 from ...engine import show_point
-from ...transient import Drive
+from ...transient import Drive, is_compiled
 from ..enrich import Training
 from ..select import Candidate, Selection
 from ..target import Target
@@ -53,13 +55,20 @@ def blow_up_failure(training: Training) -> str:
     fom, when = training.run.fom, f"at about t = {lost.blow_up_time:.2g} under one of them ({lost.drive.name})"
     aside = f". If the full model does not, {_MULTIPLIER}" * fom.layout.any(fom.multipliers & fom.Ct.any(axis=1))
     cause = f"no model follows all inputs: even the intermediate one blows up {when}"
-    return f"{cause}; {_SIMULATE}, and narrow --input-range or shorten --t-end{aside}"
+    left = ""
+    if fom.written:
+        V, r = training.projection.bases()[0], training.projection.model.order
+        rates, z = (np.vstack([np.zeros(r), lost.padded(r, of_rates)]).T for of_rates in (True, False))
+        u = lost.drive.inputs[np.arange(-1, len(lost.states)).clip(0)].T
+        left = fom.written.domain_left(V @ rates, V @ z, u)
+    return f"{cause}; {left and left + '. Or else '}{_SIMULATE}, and narrow --input-range or shorten --t-end{aside}"
 
 
-def transient_failure(training: Training, target: Target, selection: Selection, change: float, instant: float) -> str:
-    """From the three parts of the estimate."""
+def transient_failure(training: Training, target: Target, selection: Selection, total: float, instant: float) -> str:
+    """From the estimate, and the part of it that no enrichment shows."""
     order, error, go_on = selection.finalists[0].order, max(selection.errors), "go on with --resume"
-    if (total := error + change + instant) <= training.goal.tolerance:
+    change = training.changes.max()
+    if total <= training.goal.tolerance:
         return "" if selection.stands else f"the time limit came before the model had passed fresh inputs; {go_on}"
     if instant > max(error, change):
         cause = _MULTIPLIER
@@ -80,6 +89,11 @@ def tipping(error: float, drive: Drive) -> str:
         f"the response tips near the input in worst_input.csv ({drive.name}): {gain}, and the model errs by "
         f"{error:.1e} there. The estimate leaves that out; lower --transient-tol if such inputs matter"
     )
+
+
+def speed_warnings(training: Training | None) -> Iterator[str]:
+    if training is not None and training.sampler is not None and not is_compiled():
+        yield "no C compiler could be used, so the training ran in NumPy, many times as long; install gcc or clang"
 
 
 def probe_warnings(training: Training | None, target: Target, chosen: Candidate) -> Iterator[str]:

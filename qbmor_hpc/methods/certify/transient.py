@@ -33,7 +33,7 @@ def worst_fresh_inputs(selection: Selection, training: Training) -> tuple[Drive,
     run, chosen, worst = training.run, selection.finalists[0], [0.0]
     if run.time_used() > tuning.FRESH_UNTIL:
         return ()
-    limit = max(*selection.errors, tuning.WORTH_TELLING * training.goal.tolerance) / tuning.SHARPER_ON_EACH
+    limit = max(*selection.errors, tuning.WORTH_TELLING * training.goal.tolerance) / tuning.SHARPER_FOR_A_SEARCH
     judge = _sharper(selection, training, limit + training.changes)
 
     def errors_of(drives: Sequence[Drive]) -> Array | None:
@@ -54,13 +54,16 @@ def estimate(selection: Selection, training: Training, target: Target) -> Estima
     figure, companion, failure, worst = None, None, blow_up_failure(training), training.blown_up
     warnings: tuple[str, ...] = ()
     if not failure:
-        errors, change, instant = np.array(selection.errors), training.changes.max(), training.instant_error()
-        true = errors * [one.drive.leeway for one in training.trajectories]
-        total, worst = true.max() + change + instant, training.trajectories[int((true + training.changes).argmax())]
-        if total > training.goal.tolerance >= errors.max() + change + instant:
-            warnings, total = (tipping(true.max(), worst.drive),), errors.max() + change + instant
-        figure = float(total) if total < np.inf else None
-        failure = transient_failure(training, target, selection, change, instant)
+        errors, instant = np.array(selection.errors), training.instant_error()
+        counted, tolerance = (errors + training.changes).max() + instant, training.goal.tolerance
+        true = (errors + training.changes) * [one.drive.leeway for one in training.trajectories] + instant
+        total, worst = true.max(), training.trajectories[int(true.argmax())]
+        if total > tolerance >= counted:
+            warnings, total = (tipping(total, worst.drive),), counted
+        figure, failure = (
+            float(total) if total < np.inf else None,
+            transient_failure(training, target, selection, counted, instant),
+        )
         limits = np.minimum(errors.max() / tuning.SHARPER, errors / tuning.SHARPER_ON_EACH)
         unknown = np.maximum(training.changes / 2, training.rtol)  # The intermediate model cannot tell finer.
         # A sampled one is cheap to store and to run at any order, and one of a lift would share its drift.

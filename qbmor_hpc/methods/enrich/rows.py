@@ -37,7 +37,7 @@ def fit_to(
     (sizes, swings), count = scales, snapshots.states.shape[1]
 
     def weights() -> Array:
-        seen = np.vstack([np.diag(1 / sizes), model.C / swings[:, None]])
+        seen = np.vstack([np.diag(1 / sizes), model.C / np.where(swings > 1e-300, swings, np.inf)[:, None]])
         felt = [np.nan_to_num(solve_or_nan((s * model.E - model.A).T, seen.T).T) for s in points]
         return np.asarray(np.linalg.qr(np.vstack([part for one in felt for part in (one.real, one.imag)]), mode="r"))
 
@@ -57,6 +57,14 @@ def field_sizes(projection: Projection, moves: Array) -> Array:
     sizes = np.zeros(fields.max() + 1)
     np.maximum.at(sizes, fields, np.nan_to_num(moves, posinf=0.0))
     return np.where(sizes > 0, np.maximum(sizes, tuning.STILL * sizes.max()), sizes.max() or 1.0)[fields]
+
+
+def resized(projection: Projection, trajectories: Sequence[Trajectory]) -> Projection:
+    """With the sizes that these reach. Those so far are of an earlier round, or only the seed's guess."""
+    if (terms := (model := projection.model)._terms) is None:
+        return projection
+    sizes = field_sizes(projection, largest_moves(trajectories, model.order))
+    return replace(projection, model=replace(model, _terms=replace(terms, sizes=sizes)))
 
 
 def largest_moves(trajectories: Sequence[Trajectory], order: int) -> Array:

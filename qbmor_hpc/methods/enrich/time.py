@@ -21,6 +21,7 @@ from . import tuning
 from .inputs import Inputs
 from .residuals import corrections
 from .rounds import Rounds
+from .rows import resized
 from .seed import first_projection, with_first_terms
 from .training import Training, change
 
@@ -145,6 +146,7 @@ def _learnt(training: Training, drives: Sequence[Drive], until: float = tuning.R
     number = int(before.max()) if is_needless else rounds.last
     trajectories = (*training.trajectories, *at(everything, np.minimum(after, number)))
     projection, changes = rounds.finished(number), np.r_[training.changes, changes]
+    projection = resized(projection, trajectories)
     scale = _swings(training, projection.model, trajectories)[0]
     return replace(
         training, projection=projection, trajectories=trajectories, changes=changes, swings=scale, was_reached=is_late

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...certificate import Run
+from ...certificate import Progress, Run
 from ...engine import Array
 from ...equations import Sampler
 from ...system import DenseModel
@@ -99,23 +99,28 @@ class Training:
         latest = self.responses(self.projection.model, [one.drive for one in self.trajectories[: tuning.FEW]])
         return float((instant_errors(self.run, self.projection, latest, self.inputs.shifts[0]) / self.swings).max())
 
-    def thinned(self, family: NestedBases, order: int, tolerance: float) -> Projection:
-        """A member with rows of its own, which err by about `tolerance`."""
-        member, whole = family.member(order), self.projection.model._terms
-        assert self.sampler is not None and whole is not None and member.model._terms is not None
-        scaled, sizes = family.V[:, :order] / whole.sizes[:, None], member.model._terms.sizes
-        inverse = self.run.engine.agreed(lambda: np.linalg.pinv(scaled) / whole.sizes)
-        snapshots, many = (one and one.mapped(inverse) for one in self._snapshots)
-        scales, points = (sizes, self.swings), self.inputs.sensitive_points
-        assert snapshots is not None
-        fit = fit_to(self.run, member.model, snapshots, scales, points, tolerance, tuning.FEW_ROWS, many)
-        return with_terms(self.sampler, member, fit, sizes)[0]
-
-    @functools.cached_property
-    def _snapshots(self) -> tuple[Snapshots, Snapshots | None]:
-        given = self.run, self.projection.model, self.trajectories
-        is_searched = self.sampler is not None and self.sampler.longest_search > 0
-        return Snapshots.of(*given, tuning.FOR_ROWS), Snapshots.many(*given) if is_searched else None
+    def thinned(self, family: NestedBases, order: int) -> Projection:
+        """A member with the fewest rows that leave its responses all but as they are."""
+        sampler, member, points = self.sampler, family.member(order), self.inputs.sensitive_points
+        terms, tolerance = member.model._terms, self.goal.tolerance
+        if sampler is None or terms is None or terms.rows <= tuning.FEW_ROWS:
+            return member
+        own = self.responses(member.model, [one.drive for one in self.trajectories], family.ceiling)
+        snapshots, scales = Snapshots.of(self.run, member.model, own, tuning.FOR_ROWS), (terms.sizes, self.swings)
+        many = Snapshots.many(self.run, member.model, own) if sampler.longest_search else None
+        for share in tuning.THINNER:
+            fit = fit_to(self.run, member.model, snapshots, scales, points, share * tolerance, tuning.FEW_ROWS, many)
+            found = with_terms(sampler, member, fit, terms.sizes)[0]
+            if (rows := found.model._terms.rows if found.model._terms else 0) >= terms.rows:
+                break
+            for some in (own[: tuning.FEW], own[tuning.FEW :]):
+                error, limit = self.errors(found.model, some, family.ceiling).max(initial=0), tuning.THINNED * tolerance
+                self.run.notify(Progress("rows", f"order {order}, {rows} rows", error, limit))
+                if error > limit:
+                    break
+            else:
+                return found
+        return member
 
     def _each(
         self, model: DenseModel, drives: Sequence[Drive], ceiling: float, usual: list[float], keep: Callable

@@ -43,27 +43,25 @@ TREND, SLOWEST = 4, 0.85  # Rounds that tell how fast the changes fall, and the 
 # Its integrator.
 RTOL = 2e-5  # At most, and a fifth of the accuracy. A looser one saves little, since steps end on the inputs' cells.
 FINER_STEPS, CHECKED = 10.0, 2  # So many of the longest runs are repeated to a tolerance that much finer.
-STALLED, NOISY = (
-    0.8,
-    30.0,
-)  # Changes above that share of the last ones, and within so many times the accuracy, may be the integrator's own errors.
+# Changes above that share of the last ones, and within so many times the accuracy, may be the integrator's own errors.
+STALLED, NOISY = 0.8, 30.0
 STEPS_ACCURACY, FINEST_RTOL = 0.5, 1e-12  # Of the accuracy, for what that may change.
 
 # Its seed.
-TIMES_FOR_A_SEED, SPARE_FORCES = (
-    5,
-    3,
-)  # Of each first input; and forces beyond one an input, for nonlinear ones.
+# Of each first input; and forces beyond one an input, for nonlinear ones.
+TIMES_FOR_A_SEED, SPARE_FORCES = 5, 3
 HASTY_SAMPLES = 6  # A few factorisations, spread over the band.
 FIRST_SIZE = 1e-2  # Of the linear response, which a nonlinear one may be far below.
 ALL_ROWS_AT_FIRST = 2_000  # So many cost little at the seed's order.
 
 # Its rows.
-ROWS_ACCURACY, FINEST_ROWS = 0.05, 1e-8  # Of the accuracy; and the least error that a Gram matrix tells.
+ROWS_ACCURACY, FINEST_ROWS = 0.12, 1e-8  # Of the accuracy; and the least error that a Gram matrix tells.
 FEW_ROWS, ROWS_AN_UNKNOWN = 8, 2.0  # A term keeps all of so few, since a fit would take about as many.
 FEW_ENTRIES = 5_000  # For an output that is their largest: no step of the integrator reads them.
-ENTRIES_FOR_A_LOOK = 6_000_000  # Of the states in which the largest entry is looked for.
+ENTRIES_FOR_A_LOOK = 12_000_000  # Of the states in which the largest entry is looked for.
 FOR_ROWS = 2.0  # Times the snapshots of a residual: they must show every row that matters.
+THINNER = (0.1, 0.03, 0.01)  # Of the transient tolerance, for the fits of a delivered model's rows.
+THINNED = 0.07  # Of that, for what they may change: on other inputs it is several times as much.
 JARRED = 10.0  # Times the tolerance: the Jacobian is then right to about a tenth.
 
 # Its lift.

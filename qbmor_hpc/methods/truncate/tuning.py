@@ -9,11 +9,9 @@ SAMPLES_WEIGHT = 0.3  # Of the states in frequency, where H1 and H2 count too. W
 NEGLIGIBLE = 1e-13  # Of the largest Hankel value: a smaller one is rounding.
 REGULARISATION = 1e-4  # Of the outputs' sensitivity, in every direction. More leads to POD, which is safer and larger.
 ADJOINT_RUNS, ADJOINT_STARTS = 12, 10  # Inputs, and times in each at which the outputs count: enough for a Gramian.
-JACOBIANS = 25  # Of a sampled model, in each of those inputs. They change slowly, and each costs as much as many steps.
-WAVY, WAVES = (
-    3.0,
-    5,
-)  # A model has waves if so many poles lie so many times farther from the real axis than from the other.
+JACOBIANS = 10  # Of a sampled model, in each of those inputs. They change slowly, and each costs as much as many steps.
+# A model has waves if so many poles lie so many times farther from the real axis than from the other.
+WAVY, WAVES = 3.0, 5
 DAMPED_REGULARISATION, SMOOTHING = 0.02, 10.0  # As above; and times the fastest shift. A factor of 3 changes little.
 SHIFT = 3.0  # Over the span: Gramians with this shift look no further ahead than the inputs last.
 
