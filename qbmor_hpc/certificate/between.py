@@ -19,6 +19,7 @@ from .solutions import Solutions
 
 _CHECKED = 4  # Points at which the spaces are unsure and a full solve decides.
 _FEW_SAMPLES = 100  # More than these are thinned first: the search's table has four times their pairs.
+_FOR_A_GLANCE = 30  # Points, which make a thousand pairs.
 _ADDED = 8  # Samples a round: each adds a row and a column to the table of H2.
 
 
@@ -58,8 +59,8 @@ def h1_between(reference: Reference, model: DenseModel, shift: float) -> Found:
     return run.engine.agreed(lambda: Found(float(largest.max()), bool((largest * weights).max() > tolerance)))
 
 
-def h2_between(reference: Reference, model: DenseModel, known: H2) -> Found:
-    """On the samples' line."""
+def h2_between(reference: Reference, model: DenseModel, known: H2, is_binding: bool = True) -> Found:
+    """On the samples' line. Unless H2 `is_binding`, nothing hangs on it, and fewer points do."""
     run = reference.run
     line = spread(upper_half(run.samples), _FEW_SAMPLES)
     poles = run.engine.agreed(model.poles)
@@ -68,7 +69,7 @@ def h2_between(reference: Reference, model: DenseModel, known: H2) -> Found:
     ]
     points = _midpoints(line.real) + 1j * _midpoints(line.imag)
     points = np.concatenate([points, line.real.min() + 1j * spread(peaks, len(line))])
-    most = math.isqrt(MAX_H2_ENTRIES // 8 // known.sizes.size)
+    most = min(math.isqrt(MAX_H2_ENTRIES // 8 // known.sizes.size), len(points) if is_binding else _FOR_A_GLANCE)
     finer = replace(run, samples=spread(points, max(most, 2)), grid=points[:0])
     with np.errstate(all="ignore"):
         table = H2(Solutions.at_samples(finer, reference.solutions.spaces), reference.accuracy, known)

@@ -50,7 +50,7 @@ class Coverage:
         grid, samples = np.array(certificate.missed_grid, complex), np.array(certificate.missed_samples, complex)
         return replace(self, reference=with_points(self.reference, self.wanted, grid, samples))
 
-    def deliver(self, model: DenseModel) -> Certificate:
+    def deliver(self, model: DenseModel, is_binding: bool = True) -> Certificate:
         """The model's whole certificate."""
         reference, run, cover = self.reference, self.reference.run, self.reference.cover
         proof, failure, frequencies = None, self.failure, np.zeros(0)
@@ -63,7 +63,7 @@ class Coverage:
                 failure, frequencies = error, np.array([error.frequency] * error.is_pole)
         h1 = Found() if proof else h1_between(reference, model, self.asked.shift or 0.0)
         run.pencil.free_factors()  # The search's tables take their room.
-        h2 = Found() if reference.h2 is None else h2_between(reference, model, reference.h2)
+        h2 = Found() if reference.h2 is None else h2_between(reference, model, reference.h2, is_binding)
         certificate = error_bound(reference, model, proof)
         if proof and math.inf in certificate.bound.values():
             failure, proof = _singular(run, model), None

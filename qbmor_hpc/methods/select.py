@@ -107,12 +107,10 @@ def select(
             return Selection(finalists, tuple(errors), hard, earlier.failures)
 
 
-def least_sampled_order(
-    families: Iterable[NestedBases], training: Training, target: Target, hard: Sequence[int]
-) -> int:
+def least_sampled_order(family: NestedBases, training: Training, target: Target, hard: Sequence[int]) -> int:
     """About what `select` would find, by the `hard` inputs alone; 0 if none follows them."""
     search = _Search(target, training)
-    best = search.finalists(list(families), hard)[0]
+    best = search.finalists([family], hard)[0]
     return best.order * bool((best.transient_error or 0.0) <= search.limit)
 
 

@@ -118,7 +118,8 @@ class Operators(Reducible):
     def require_lift(self, what: str, remedy: str = "") -> None:
         """Rank-local."""
         if self.unlifted:
-            raise InputError(f"{what} takes a quadratic model, and these equations have no lift ({self.unlifted}){remedy}")
+            cause = f"{what} takes a quadratic model, and these equations have no lift"
+            raise InputError(f"{cause} ({self.unlifted}){remedy}")
 
     def noting(self, *notes: str, **changes: Any) -> Operators:
         return replace(self, notes=(*self.notes, *notes), **changes)

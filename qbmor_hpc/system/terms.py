@@ -113,6 +113,14 @@ class Terms:
         """The unknowns whose derivatives stand in no equation."""
         return ~self.reads(self.residual)[:, len(self.sizes) : 2 * len(self.sizes)].any(axis=0)
 
+    def arguments(self) -> Array:
+        """The combinations of z that the residual's nonlinear steps read, as rows."""
+        found, needed = [np.zeros((0, len(self.sizes)))], self._needed([self.residual])
+        read = self._needed(
+            [k for k in needed if self.steps[k].op not in (*LEAVES, "constant", "matrix", "pick", "sum")]
+        )
+        return np.vstack(found + [self.steps[k].numbers for k in read if self.steps[k].operands == (STATE,)])
+
     def restricted(self, V: Array, W: Array) -> Terms:
         """Wᵀ r(V z', V z, u). The residual is a sum of matrix steps and constants, some of them times a scalar."""
         steps, r, pending = list(self.steps), V.shape[1], [self.residual]

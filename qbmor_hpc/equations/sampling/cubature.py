@@ -19,7 +19,7 @@ _STALLED, _PATIENCE = 0.97, 5  # So many rounds that each leave this share of th
 _WORTH_IT = 0.7  # Of the rows: a rule with more saves too little for its error.
 _MOST_ROWS = 3_000  # Their Gram matrix is factorised many times.
 # Of a snapshot's spread, since a maximum moves to a neighbour under an input that no snapshot had; and so many rows.
-_NEAR_THE_TOP, _MOST_NEAR_THE_TOP = 0.2, 1_000
+_NEAR_THE_TOP, _MOST_NEAR_THE_TOP = 0.1, 1_000
 
 
 def cubature(

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ..._errors import InputError, SolverError
 from ...certificate import Certificate, error_bound
 from ...system import CandidateSummary, PerFunction, stability
 from ..effort import GivenUp
@@ -11,10 +12,9 @@ from ..enrich import Intermediate, Training
 from ..outcome import Outcome
 from ..select import Candidate, Selection, least_sampled_order
 from ..target import Drift, Missed, Target
-from ..truncate import in_time
 from . import tuning
 from .reasons import instability_warnings, probe_warnings, speed_warnings, stop_reason
-from .transient import Estimate, estimate, worst_fresh_inputs
+from .transient import Estimate, estimate, sampled_family, worst_fresh_inputs
 
 
 def certify(selection: Selection, intermediate: Intermediate, target: Target) -> Outcome | Missed:
@@ -23,7 +23,9 @@ def certify(selection: Selection, intermediate: Intermediate, target: Target) ->
         has_drifted = (selection.errors + training.changes).max() > training.goal.tolerance > training.changes.max()
         if has_drifted and target.may_be_sampled and target.run.time_used() <= tuning.FRESH_UNTIL:
             return Drift()
-        if not (selection.stands or training.was_reached) and (drives := worst_fresh_inputs(selection, training)):
+        if not (selection.stands or training.was_reached) and (
+            drives := worst_fresh_inputs(selection, training, target)
+        ):
             return drives
     found = estimate(selection, training, target) if training and not goal.binding else None
     sampled_order = _sampled_order(selection, intermediate.trained, target)
@@ -62,8 +64,9 @@ def certify(selection: Selection, intermediate: Intermediate, target: Target) ->
 def _sampled_order(selection: Selection, training: Training | None, target: Target) -> int | None:
     if training is None or training.goal.ranges is None or training.sampler is None or target.is_sampled:
         return None
-    families = (replace(one, ceiling=training.ceiling) for one in in_time(target.sampled(), training))
-    return least_sampled_order(families, training, target.sampled(), selection.hard) or None
+    if target.run.time_used() > tuning.FRESH_UNTIL:
+        return None
+    return least_sampled_order(sampled_family(training, target), training, target.sampled(), selection.hard) or None
 
 
 def _proved(finalists: Sequence[Candidate], target: Target) -> tuple[Target, Candidate, Certificate | None, list[str]]:
@@ -80,6 +83,10 @@ def _proved(finalists: Sequence[Candidate], target: Target) -> tuple[Target, Can
             return target, *_delivered(finalists, target), []
     except GivenUp as reason:
         return target, finalists[0], None, [f"the proof was left out, since {reason}"]
+    except (InputError, SolverError) as error:
+        if not is_optional:
+            raise
+        return target, finalists[0], None, [f"no bound can be proved: {error}"]
     assert target.coverage is not None
     certificate = error_bound(target.coverage.at_samples, finalists[0].projection.model)
     return target, finalists[0], replace(certificate, is_met=False), ["the time limit left a bound at the samples only"]
@@ -90,7 +97,7 @@ def _delivered(finalists: Sequence[Candidate], target: Target) -> tuple[Candidat
     assert target.coverage is not None
     tried = []
     for one in finalists:
-        certificate = target.coverage.deliver(one.projection.model)
+        certificate = target.coverage.deliver(one.projection.model, target.goal.binding)
         misses = not target.goal.accepts(certificate.is_met or _must_repeat(certificate, target))
         is_unbounded = math.inf in certificate.bound.values()
         lacks_band = certificate.band is None and target.reference.cover is not None

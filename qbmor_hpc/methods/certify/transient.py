@@ -1,7 +1,7 @@
 """The chosen model on fresh draws from the ranges, and the estimate of its transient error. Collective."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,8 +10,10 @@ from ...engine import Array
 from ...system import DenseModel, Ports, TransientSummary
 from ...transient import Drive
 from ..enrich import Training
+from ..projection import NestedBases
 from ..select import Selection
 from ..target import Target
+from ..truncate import in_time
 from . import tuning
 from .reasons import blow_up_failure, tipping, transient_failure
 from .worst_input import inputs_tried, worst_inputs
@@ -28,13 +30,16 @@ class Estimate:
     warnings: tuple[str, ...] = ()
 
 
-def worst_fresh_inputs(selection: Selection, training: Training) -> tuple[Drive, ...]:
+def worst_fresh_inputs(selection: Selection, training: Training, target: Target) -> tuple[Drive, ...]:
     """As a sharper model tells them, which is faster than the intermediate one. None if the time is up."""
     run, chosen, worst = training.run, selection.finalists[0], [0.0]
     if run.time_used() > tuning.FRESH_UNTIL:
         return ()
     limit = max(*selection.errors, tuning.WORTH_TELLING * training.goal.tolerance) / tuning.SHARPER_FOR_A_SEARCH
-    judge = _sharper(selection, training, limit + training.changes)
+    family, order = chosen.family, chosen.order
+    if training.sampler and not target.is_sampled:  # A lift is slower, and drifts.
+        family, order = sampled_family(training, target), order // tuning.LIFT_OVER_SAMPLED
+    judge = _sharper(family, order, selection.hard, training, limit + training.changes)
 
     def errors_of(drives: Sequence[Drive]) -> Array | None:
         if run.time_used() > tuning.FRESH_UNTIL:
@@ -51,6 +56,7 @@ def worst_fresh_inputs(selection: Selection, training: Training) -> tuple[Drive,
 def estimate(selection: Selection, training: Training, target: Target) -> Estimate:
     if (ranges := training.goal.ranges) is None:
         return Estimate()
+    chosen = selection.finalists[0]
     figure, companion, failure, worst = None, None, blow_up_failure(training), training.blown_up
     warnings: tuple[str, ...] = ()
     if not failure:
@@ -67,9 +73,9 @@ def estimate(selection: Selection, training: Training, target: Target) -> Estima
         limits = np.minimum(errors.max() / tuning.SHARPER, errors / tuning.SHARPER_ON_EACH)
         unknown = np.maximum(training.changes / 2, training.rtol)  # The intermediate model cannot tell finer.
         # A sampled one is cheap to store and to run at any order, and one of a lift would share its drift.
-        companion = (
-            training.projection.model if training.sampler else _sharper(selection, training, limits.clip(unknown))
-        )
+        companion = training.projection.model
+        if training.sampler is None:
+            companion = _sharper(chosen.family, chosen.order, selection.hard, training, limits.clip(unknown))
     assert worst is not None
     ports, tolerance = target.run.fom.ports or Ports(), training.goal.tolerance
     held = zip(ports.parameters, worst.drive.signals[len(ranges.ranges) :], strict=True)
@@ -89,16 +95,21 @@ def estimate(selection: Selection, training: Training, target: Target) -> Estima
     return Estimate(summary, failure, companion, worst.drive, warnings)
 
 
-def _sharper(selection: Selection, training: Training, limits: Array) -> DenseModel:
-    """A larger member of the chosen model's family or, where none is within these errors, the intermediate model."""
-    family, order, telling = selection.finalists[0].family, selection.finalists[0].order, list(selection.hard)
+def sampled_family(training: Training, target: Target) -> NestedBases:
+    """By POD, of a training whose model is to be delivered in the quadratic form."""
+    galerkin = replace(target.sampled(), options=replace(target.options, projection="one-sided"))
+    return replace(next(in_time(galerkin, training)), ceiling=training.ceiling)
+
+
+def _sharper(family: NestedBases, order: int, hard: Sequence[int], training: Training, limits: Array) -> DenseModel:
+    """A member past this order or, where none is within these errors, the intermediate model."""
+    telling = list(hard)
 
     def missed(model: DenseModel, inputs: list[int]) -> list[int]:
         excess = training.errors(model, [training.trajectories[k] for k in inputs], family.ceiling) / limits[inputs]
         return [inputs[k] for k in np.argsort(-excess, kind="stable") if excess[k] > 1]
 
-    is_lift = training.sampler is not None and family.intermediate.model._terms is None  # It is slower, and drifts.
-    top = 0 if is_lift else min(family.size, tuning.WORTH_A_SEARCH * training.projection.model.order)
+    top = min(family.size, tuning.WORTH_A_SEARCH * training.projection.model.order)
     while (order := order * 4 // 3 + 2) < top and training.run.time_used() <= tuning.FRESH_UNTIL:
         if not missed(model := family.member(order).model, telling):
             if not (others := missed(model, [k for k in range(len(limits)) if k not in telling])):

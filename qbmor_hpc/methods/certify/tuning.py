@@ -11,5 +11,6 @@ AT_ONCE = 36  # Fresh draws between two looks at the clock.
 FRESH_UNTIL, PROOF_UNTIL = 0.7, 0.9  # Of a time limit.
 SMALL_PROOF = 2e7  # Unknowns times solves: a proof that no flag asks for may always take this, which is seconds.
 SHARPER_FOR_A_SEARCH = 3.0  # It only ranks inputs: the intermediate model then measures the worst of them.
+LIFT_OVER_SAMPLED = 2  # A quadratic model of equations takes at least about so many times the order of a sampled one.
 WORTH_TELLING = 0.6  # Of the transient tolerance: the search need not tell far smaller errors apart.
 NUDGE, TIPPING = 0.5, 8.0  # Of the tolerance, for the inputs. A response that moves so many times as much tips.

@@ -81,8 +81,9 @@ def by_snapshots(projection: Projection, states: Array, adjoints: Array) -> Base
 def damped(model: DenseModel, states: Array, swings: Array, shifts: Sequence[float]) -> Bases | None:
     """For a sampled model with waves, whose members would otherwise ring at the highest frequency that they hold.
 
-    The states are balanced against the outputs' Gramian of the linearisation, and the test vectors are smoothed by a
-    resolvent, which damps what the basis cannot follow. `None` for a model without waves.
+    The states are balanced against what the linearisation's outputs and the terms' arguments see. The test vectors
+    are smoothed by a resolvent, which damps what the basis cannot follow.
+    `None` for a model without waves.
     """
     assert model._terms is not None
     sizes, identity = model._terms.sizes, np.eye(model.order)
@@ -90,6 +91,9 @@ def damped(model: DenseModel, states: Array, swings: Array, shifts: Sequence[flo
     poles = np.linalg.eigvals(A) if np.isfinite(A).all() and C.any() else np.zeros(1)
     if poles.real.max() >= shifts[0] / 2 or (poles.imag > -tuning.WAVY * poles.real).sum() < tuning.WAVES:
         return None
+    read = model._terms.arguments()
+    read = read * sizes * reciprocal(la.norm(read @ states, axis=1))[:, None] / max(len(read), 1) ** 0.5
+    C = np.vstack([C, tuning.ARGUMENTS_WEIGHT * la.norm(C @ (states / sizes[:, None])) * read])
     seen = la.solve_continuous_lyapunov(A.T - max(2 * poles.real.max(), shifts[0] / 10) * identity, -C.T @ C)
     seen = seen / la.norm(seen, 2) + tuning.DAMPED_REGULARISATION * identity
     V = balance(identity, states / sizes[:, None], _root(seen))[0]

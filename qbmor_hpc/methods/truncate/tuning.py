@@ -12,7 +12,8 @@ ADJOINT_RUNS, ADJOINT_STARTS = 12, 10  # Inputs, and times in each at which the 
 JACOBIANS = 10  # Of a sampled model, in each of those inputs. They change slowly, and each costs as much as many steps.
 # A model has waves if so many poles lie so many times farther from the real axis than from the other.
 WAVY, WAVES = 3.0, 5
-DAMPED_REGULARISATION, SMOOTHING = 0.02, 10.0  # As above; and times the fastest shift. A factor of 3 changes little.
+DAMPED_REGULARISATION, SMOOTHING = 0.002, 30.0  # As above; and times the fastest shift. A factor of 3 changes little.
+ARGUMENTS_WEIGHT = 0.25  # Beside the outputs: an error there reaches them only through the terms.
 SHIFT = 3.0  # Over the span: Gramians with this shift look no further ahead than the inputs last.
 
 # The minimax fit.

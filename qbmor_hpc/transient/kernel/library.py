@@ -22,7 +22,8 @@ from .compiler import compiled, compiler
 from .source import Tables, kernel_source
 
 _HEADERS = "#include <float.h>\n#include <math.h>\n#include <string.h>\n"
-_FLAGS = (("-O3", "-march=native", "-ffp-contract=fast", "-fno-math-errno", "-fno-trapping-math", "-DQBMOR_VECTORS"), ("-O3",))
+_FOR_THIS_PROCESSOR = "-march=native", "-ffp-contract=fast", "-fno-math-errno", "-fno-trapping-math", "-DQBMOR_VECTORS"
+_FLAGS = ("-O3", *_FOR_THIS_PROCESSOR), ("-O3",)
 
 
 @dataclass(frozen=True, eq=False)
