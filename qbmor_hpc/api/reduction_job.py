@@ -73,7 +73,7 @@ def run_job(
             store = checkpoint or RecordStore()
             run = Run(fom, engine, pencil, samples.points, options.goal.tolerance, store, notify, dissipation)
             if (limit := options.time_limit) is not None:
-                run = replace(run, time_used=lambda: float(comm.max(time.perf_counter() - began)) / limit)
+                run = replace(run, clock=lambda: (time.perf_counter() - began) / limit)
             outcome = run_method(run, options)
             fom = replace(outcome.fom or fom, warnings=fom.warnings)
             if comm.any(not all(np.isfinite(matrix).all() for matrix in (outcome.model.E, outcome.model.A))):

@@ -45,14 +45,18 @@ class Progress:
     goal: float | None = None
 
 
+def no_limit() -> float:
+    return 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Run:
     """`notify` is collective, and is called only where the checkpoint is up to date, so that it may end the run.
 
     `is_natural` says that the pencil is scaled to the model's natural units, and not by equilibration.
     `dissipation` finds that of the model, once and only if it is asked for.
-    `grid` has the points by which a search for a model sees the band. `time_used` is collective, and gives the share
-    of the time limit that is gone.
+    `grid` has the points by which a search for a model sees the band. `clock` gives the share of the time limit
+    that is gone on this rank.
     """
 
     fom: Operators
@@ -65,7 +69,7 @@ class Run:
     dissipation: Callable[[], Dissipation | None] = lambda: None
     is_natural: bool = False
     grid: Array = field(default_factory=lambda: np.zeros(0, dtype=complex))
-    time_used: Callable[[], float] = lambda: 0.0
+    clock: Callable[[], float] = no_limit
 
     @functools.cached_property
     def points(self) -> Array:
@@ -81,6 +85,10 @@ class Run:
     def centre(self) -> float:
         """A real point amid the samples."""
         return self.pencil.frequency or 1.0
+
+    def time_used(self) -> float:
+        """The `clock` that all ranks go by. Collective."""
+        return 0.0 if self.clock is no_limit else self.engine.agreed(self.clock)
 
     def remembered(self, key: Any, compute: Callable[[], Record]) -> Record:
         """The checkpoint's record for `key`, computed and kept if there is none."""

@@ -24,7 +24,7 @@ _SHARPER = 1e-3  # These models may be far more accurate than the tolerance, and
 def run_method(run: Run, options: Options) -> Outcome:
     """Collective."""
     outcome, wanted = METHODS[options.method](run, options), options.goal.tolerance
-    if outcome.certificate is not None or not options.certify:
+    if options.method == "certified" or not options.certify:
         return outcome
     try:
         with run.engine.phase("reference"):

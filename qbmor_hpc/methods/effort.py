@@ -8,6 +8,8 @@ from dataclasses import replace
 from .._errors import QbmorError
 from ..certificate import Progress, Run
 
+TOO_LATE = "the time limit came first; go on with --resume"
+
 
 class GivenUp(QbmorError):
     """Its message says why."""
@@ -20,7 +22,7 @@ def limited(run: Run, until: float, solves: float = math.inf) -> Iterator[Run]:
 
     def check() -> None:
         if is_active and run.time_used() > until:
-            raise GivenUp("the time limit came first; go on with --resume")
+            raise GivenUp(TOO_LATE)
         if is_active and run.engine.counts()["solves"] > most:
             raise GivenUp("it needs more full-size work than the training; --cover band asks for it")
 

@@ -88,7 +88,12 @@ def select(
         return Selection(tuple(_Search(target).finalists(list(families))))
     if earlier is None:
         earlier = Selection((), hard=tuple(range(min(len(training.trajectories), _HARD_AT_FIRST))))
-    elif len(earlier.errors) < len(training.trajectories) and (earlier := _tested(earlier, training, target)).stands:
+    elif (
+        training.was_reached
+        and len(earlier.errors) == len(training.trajectories)
+        or len(earlier.errors) < len(training.trajectories)
+        and (earlier := _tested(earlier, training, target)).stands
+    ):
         return earlier
     search, hard, families = _Search(target, training), earlier.hard, list(families)
     first = earlier.finalists[0].order if earlier.finalists else _FIRST_ORDER
@@ -156,7 +161,10 @@ class _Search:
             found = found or self._smallest(families, hard, first, False)
         for family in () if found else families[-1:] if self.is_late() else families:
             top = min(family.size, self._target.order_limit)
-            found += [self._candidate(family, order, True) for order in range(1, top + 1)[-_LOOK_BELOW:]]
+            found += [
+                self._candidate(family, order, True)
+                for order in range(1, top + 1)[-1 if self.is_late() else -_LOOK_BELOW :]
+            ]
         found = [replace(one, transient_error=self.errors(one, hard).max()) for one in found] if hard else found
         ranked = sorted(found, key=self._preference)
         return [one for k, one in enumerate(ranked) if one.family.name not in (best.family.name for best in ranked[:k])]

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,19 +54,27 @@ class Trajectory:
 
 
 def respond(
-    model: DenseModel, drives: Sequence[Drive], rtol: float, ceiling: float = np.inf, usual: Sequence[float] = ()
+    model: DenseModel,
+    drives: Sequence[Drive],
+    rtol: float,
+    ceiling: float = np.inf,
+    usual: Sequence[float] = (),
+    check: Callable[[], None] = lambda: None,
 ) -> list[Trajectory]:
     """A state past the `ceiling` may count as blown up; a sampled model's is measured against its sizes.
 
     So may one that takes far more than the `usual` steps for its drive.
-    A model whose pencil is singular has no states at all.
+    A model whose pencil is singular has no states at all. `check` is called often, and may raise to end the work.
     """
     most = [(_STEPS_A_CELL * len(one.times) + _SPARE_STEPS) * max(1e-5 / rtol, 1.0) ** 0.2 for one in drives]
     most = [min(limit, _UNUSUAL * steps) for limit, steps in zip(most, usual, strict=True)] if usual else most
     with np.errstate(all="ignore"):
         try:
             way = _quadratic if model._terms is None else _sampled
-            courses = way(model, drives, rtol, ceiling, most) if drives else []
+            courses = []
+            for course in way(model, drives, rtol, ceiling, most, check) if drives else ():
+                courses.append(course)
+                check()
         except (InputError, SolverError, ValueError, np.linalg.LinAlgError):
             courses = [(np.zeros((0, model.order)), None, np.inf)] * len(drives)
         return [_trajectory(model, drive, *course) for drive, course in zip(drives, courses, strict=True)]
@@ -84,41 +92,44 @@ def _trajectory(model: DenseModel, drive: Drive, x: Array, rates: Array | None, 
 
 
 def _sampled(
-    model: DenseModel, drives: Sequence[Drive], rtol: float, ceiling: float, most: list[float]
-) -> list[Course]:
+    model: DenseModel, drives: Sequence[Drive], rtol: float, ceiling: float, most: list[float], _: Callable[[], None]
+) -> Iterator[Course]:
     assert model._terms is not None
     if is_compiled():
         runs = [(1.0, min(ceiling, _LOST), steps) for steps in most]
-        return [
-            (one.states, one.rates, one.steps) for one in respond_compiled(model._terms, model.C, drives, rtol, runs)
-        ]
+        responses = respond_compiled(model._terms, model.C, drives, rtol, runs)
+        return ((one.states, one.rates, one.steps) for one in responses)
 
     def both(signals: Sequence[Signal], times: Array) -> Array:
         return np.hstack(sampled_states(model, signals, times, rtol, 1.0)[::-1])
 
     found = (_until_lost(both, drive, 2 * model.order) for drive in drives)
-    return [(one[:, : model.order], one[:, model.order :], np.inf) for one in found]
+    return ((one[:, : model.order], one[:, model.order :], np.inf) for one in found)
 
 
 def _quadratic(
-    model: DenseModel, drives: Sequence[Drive], rtol: float, ceiling: float, most: list[float]
-) -> list[Course]:
+    model: DenseModel,
+    drives: Sequence[Drive],
+    rtol: float,
+    ceiling: float,
+    most: list[float],
+    check: Callable[[], None],
+) -> Iterator[Course]:
     problem, span = DenseProblem(model), drives[0].edges[-1]
     expected, limits = problem.expected((1 + 2j) / span, np.array([one.sizes for one in drives]).T)
     scales, limits = expected.max(axis=0).clip(1e-100), np.minimum(limits, ceiling)
     if is_compiled() and count_coefficients(model) <= _LARGEST_COMPILED:
         runs = list(zip(scales, np.maximum(limits, scales), most, strict=True))
         responses = respond_compiled(problem.dynamics.terms(span), problem.model.C, drives, rtol, runs)
-        return [(one.states @ problem.V.T, None, one.steps) for one in responses]
+        return ((one.states @ problem.V.T, None, one.steps) for one in responses)
     if rtol < _TIGHT:  # The integrators for single runs have higher orders.
         alone = functools.partial(dense_states, problem, rtol=rtol / 100, patience=1.0)
-        found = [_until_lost(alone, drive, model.order) for drive in drives]
+        found = (_until_lost(alone, drive, model.order) for drive in drives)
     else:
-        batches = math.ceil(len(drives) / max(_ENTRIES_AT_ONCE // len(expected) ** 2, _RUNS_AT_ONCE))
-        found, count = [], math.ceil(len(drives) / batches)
-        for part in (slice(start, start + count) for start in range(0, len(drives), count)):
-            found += integrate_together(problem, drives[part], rtol, scales[part], limits[part])
-    return [(x @ problem.V.T, None, np.inf) for x in found]
+        count = math.ceil(len(drives) / math.ceil(len(drives) / max(_ENTRIES_AT_ONCE // model.order**2, _RUNS_AT_ONCE)))
+        parts = (slice(start, start + count) for start in range(0, len(drives), count))
+        found = (x for k in parts for x in integrate_together(problem, drives[k], rtol, scales[k], limits[k], check))
+    return ((x @ problem.V.T, None, np.inf) for x in found)
 
 
 def _until_lost(states: Callable[[Sequence[Signal], Array], Array], drive: Drive, width: int) -> Array:

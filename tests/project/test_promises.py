@@ -145,6 +145,16 @@ def test_a_stored_training_simulates_and_estimates_its_error_also_as_an_export()
     assert qb.load(SECOND / "export.mat").h2(1j, 2.0) == pytest.approx(rom.h2(1j, 2.0))
 
 
+def test_a_stored_sampled_model_opens_whole_and_follows_its_equations():
+    rom, fom = qb.load(SECOND / "sampled-rom.npz"), qb.load(SECOND / "rod-with-a-table.eq")
+    assert (rom.report.form, rom.report.transient.rise, rom.report.converged) == ("sampled", 0.1, True)
+    u, parameters = "2*min(10*t, 1)", {"k": 1.2}
+    exact, ours = (qb.simulate(model, u, 1, 20, parameters=parameters, rtol=1e-6)[1] for model in (fom, rom))
+    estimate = qb.estimate_error(rom, u, 1, 20, parameters=parameters)[1]
+    assert estimate.max() == pytest.approx(np.abs(ours - exact).max(), rel=0.5)
+    assert (estimate.max(axis=0) < 1e-2 * np.ptp(exact, axis=0)).all()
+
+
 @pytest.mark.parametrize("name", ["rom.npz", "report.json", "checkpoint/index.json"])
 def test_a_file_of_a_newer_version_gets_a_clear_message(tmp_path, capsys, name):
     folder = shutil.copytree(STORED / "result", tmp_path / "result")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -13,6 +14,7 @@ from ...engine import Array
 from ...equations import Sampler
 from ...system import DenseModel
 from ...transient import Drive, Trajectory, respond
+from ..effort import TOO_LATE, GivenUp
 from ..goal import TransientGoal
 from ..projection import NestedBases, Projection
 from . import tuning
@@ -48,6 +50,7 @@ class Training:
     drawn: int = tuning.FIRST
     batches: int = 0
     was_reached: bool = False
+    until: float = math.inf  # Past this share of the time limit, its simulations raise `GivenUp`.
 
     @property
     def goal(self) -> TransientGoal:
@@ -96,7 +99,10 @@ class Training:
         """The transient error that no enrichment shows: see `instant_errors`."""
         if not self.run.fom.has_algebraic_part:
             return 0.0
-        latest = self.responses(self.projection.model, [one.drive for one in self.trajectories[: tuning.FEW]])
+        model, latest = self.projection.model, list(self.trajectories[::-1])
+        latest = [one for one in latest if one.states.shape[1] == model.order][: tuning.FEW]
+        if not latest or self.run.time_used() <= tuning.ROUNDS_UNTIL:
+            latest = self.responses(model, [one.drive for one in self.trajectories[: tuning.FEW]])
         return float((instant_errors(self.run, self.projection, latest, self.inputs.shifts[0]) / self.swings).max())
 
     def thinned(self, family: NestedBases, order: int) -> Projection:
@@ -128,8 +134,13 @@ class Training:
         """The longest drives are dealt out first, so that the ranks end together."""
         order = sorted(range(len(drives)), key=lambda k: -len(drives[k].times))
 
+        def check() -> None:
+            if self.run.clock() > self.until:
+                raise GivenUp(TOO_LATE)
+
         def kept(own: Sequence[int]) -> map:
-            return map(keep, own, respond(model, [drives[k] for k in own], self.rtol, ceiling, [usual[k] for k in own]))
+            chosen, steps = [drives[k] for k in own], [usual[k] for k in own]
+            return map(keep, own, respond(model, chosen, self.rtol, ceiling, steps, check))
 
         found = dict(zip(order, self.run.engine.slices(order).map_together(kept).gathered(), strict=True))
         return [found[k] for k in range(len(drives))]

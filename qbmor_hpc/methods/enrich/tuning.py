@@ -25,7 +25,7 @@ LIGHT_DAMPING, RESONANCES = 0.1, 12  # Draws would miss a narrower peak by chanc
 # Its rounds.
 ACCURACY = 0.1  # Of the tolerance, for what the last round may move a response. The error after it is far less.
 COSTLY_ORDER, LEAST_ACCURATE = 60, 2.4  # Past that order it gives way with the square, by up to this factor.
-MOST_OF_THE_SPACE, FAR = 0.5, 3.0  # Past that share of a small model, all of it costs less than so many rounds.
+MOST_OF_IT, FAR = 0.5, 3.0  # Past that share of a small model, all of it costs less than so many rounds.
 PROBE_ACCURACY = 1e-6  # A probe ranks models far below the tolerance.
 SEED_RTOL, SEED_ORDER = 1e-9, 120  # For a probe: as accurate as the reference, at an order that simulates fast.
 ROUNDS = 30  # For a batch; by then the order has passed its limit, unless nothing is added any more.
@@ -37,6 +37,7 @@ STILL = 1e-9  # Of the largest swing: an output that is zero by symmetry moves t
 ASTRAY = 30.0  # Times the largest state so far: a model that gets there need not be followed until it blows up.
 SAME_END = 0.02  # Of the time: two models that blow up this close together follow the full one in that.
 ROUNDS_UNTIL, LATER_ROUNDS_UNTIL = 0.5, 0.75  # Of a time limit: the choice and the proof need the rest.
+OVERDUE = 0.08  # Of a time limit, past those shares: a round is then broken off.
 NEXT_ROUND = 1.5  # Times the last one's seconds, by the cube of the growth.
 TREND, SLOWEST = 4, 0.85  # Rounds that tell how fast the changes fall, and the least fall that is assumed.
 
@@ -52,7 +53,7 @@ STEPS_ACCURACY, FINEST_RTOL = 0.5, 1e-12  # Of the accuracy, for what that may c
 TIMES_FOR_A_SEED, SPARE_FORCES = 5, 3
 HASTY_SAMPLES = 6  # A few factorisations, spread over the band.
 FIRST_SIZE = 1e-2  # Of the linear response, which a nonlinear one may be far below.
-ALL_ROWS_AT_FIRST = 2_000  # So many cost little at the seed's order.
+ALL_ROWS_AT_FIRST = 500  # So many cost little at the seed's order.
 
 # Its rows.
 ROWS_ACCURACY, FINEST_ROWS = 0.12, 1e-8  # Of the accuracy; and the least error that a Gram matrix tells.

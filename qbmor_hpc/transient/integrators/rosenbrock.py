@@ -5,7 +5,7 @@ A library's integrator takes one run at a time, and is then bound by Python for 
 large one. Here one matrix product evaluates Q for all runs.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
@@ -40,11 +40,12 @@ _SHORTEST = 1e-15  # Of a cell, for a step.
 
 
 def integrate_together(
-    problem: DenseProblem, drives: Sequence[Drive], rtol: float, scales: Array, limits: Array
+    problem: DenseProblem, drives: Sequence[Drive], rtol: float, scales: Array, limits: Array, check: Callable[[], None]
 ) -> list[Array]:
     """Each drive's states at [time, state]. They end early where it passes its limit, or cannot be followed.
 
     `scales` are low estimates of the states' sizes. C x is controlled too, but for where algebraic unknowns jump.
+    `check` is called before each step.
     """
     ends, C, is_state = np.cumsum([len(drive.times) for drive in drives]), problem.model.C, ~problem.algebraic
     is_singular = not is_state.all()
@@ -62,6 +63,7 @@ def integrate_together(
         return np.concatenate([np.abs(is_state * x).max(axis=1, keepdims=True), np.abs(x @ C.T)], axis=1)
 
     while len(active):
+        check()
         at = cell[active]
         width, left, least, cells = widths[at], 1 - done[active], fewest[at], polynomials[at]
         count = np.ceil(left * np.maximum(0.95 * width / proposal[active], least))
