@@ -10,10 +10,11 @@ import scipy.sparse as sp
 
 from ..engine import Array, RowMatrix
 from ..system import Dynamics, past_table
-from .algebra import Matrix, Node, Table, Unknown, evaluated, in_order, is_linear, scaled_rows, slopes_of
+from .algebra import Matrix, Node, Table, Unknown, describe, evaluated, in_order, is_linear, scaled_rows, slopes_of
 from .meaning import Model
 
 _ENTRIES_AT_ONCE = 2**23  # Of all nodes' values: more states than that are evaluated in parts.
+_AT_THE_EDGE = 0.02  # Of a root's largest argument: a run that ends this near 0 has likely crossed it.
 
 
 class Written(Dynamics):
@@ -46,7 +47,7 @@ class Written(Dynamics):
             leaves[graph.unknown(x)] = graph.sum([graph.matrix(pick, origin), graph.vector(x.start, x.size), shift])
             leaves[graph.rate(x)] = graph.matrix(pick, self.rate)
         self.r, self.y = _substituted(model, [graph.stack(list(residuals.values())), y], leaves)
-        self._r, self._y = in_order([self.r]), in_order([self.y])
+        self._r, self._y, self._leaves = in_order([self.r]), in_order([self.y]), leaves
         starts = graph.stack([graph.vector(x.start, x.size) for x in residuals])
         self._start = x0, u0 = starts.detail + self.moved, np.array(references, dtype=float)[list(model.inputs)]
         self.E = -1.0 * RowMatrix.from_rows(self.layout, self.derivative(self.r, self.rate, 0 * x0, u0))
@@ -105,6 +106,16 @@ class Written(Dynamics):
             read, table = values[node.operands[0]], node.detail
             least, most = self.layout.comm.max(np.array([(-read).max(initial=-np.inf), read.max(initial=-np.inf)]))
             yield from ((table.name, text) for text in past_table(table.name, table.pieces, -least, most))
+
+    def domain_left(self, rate: Array, x: Array, u: Array) -> str:
+        """In words, a root whose argument is about 0 at the last of these states, if there is one."""
+        nodes = in_order([*self.model.residuals.values(), self.model.y])
+        for node in filter(_is_a_root, nodes):
+            (values,) = self.along(_substituted(self.model, node.operands[:1], self._leaves), rate, x, u)
+            if self.layout.any(values[:, -1] <= _AT_THE_EDGE * values.max(axis=1)):
+                argument = describe(node.operands[0])
+                return f"{describe(node)} may leave its domain there; write max({argument}, 0) for {argument} in it"
+        return ""
 
     def values(self, nodes: Sequence[Node], rate: Array, x: Array, u: Array) -> dict[Node, Array]:
         """Of nodes that are in order."""
@@ -171,6 +182,12 @@ def at_start(model: Model, nodes: Sequence[Node], references: Sequence[float]) -
         return np.full(model.graph.layout(leaf.size).size, references[leaf.detail] if leaf.op == "input" else 0.0)
 
     return evaluated(nodes, of_leaf)
+
+
+def _is_a_root(node: Node) -> bool:
+    is_fraction = node.op == "function" and isinstance(node.detail, float) and node.detail > 0 < node.detail % 1
+    is_root = is_fraction or node.op == "power" or (node.op == "function" and node.detail == "sqrt")
+    return is_root and (inner := node.operands[0]).op != "max" and (inner.op != "function" or inner.detail != "abs")
 
 
 def _explicit(model: Model, references: Sequence[float], is_implicit: bool) -> tuple[dict[Unknown, Node], Node]:

@@ -10,6 +10,7 @@ from ..._errors import BlowUpError
 from ...engine import Array, newton, small_update
 from ..inputs import Schedule, Segment
 from .error_control import ErrorControl
+from .problem import Problem
 
 TOO_FAST = "blows up, or changes too fast to follow,"
 _MOST_LANDINGS = 4_000  # Each costs a step of its own; further output times are interpolated.
@@ -75,12 +76,17 @@ def integrate(
                 if allowance < 0 or stepper.proposal < 1e-15 * stepper.elapsed or not stepper.advance(step):
                     raise blow_up(start + stepper.elapsed, TOO_FAST)
                 control.note(stepper.x)
-                if not control.peak < limit:
+                if not (control.peak < limit or _moving_peak(control.problem, stepper.x) < limit):
                     raise blow_up(start + stepper.elapsed)
                 while pending and pending[-1] - start <= stepper.elapsed + segment.margin:
                     rows.append(observe(stepper.state_at(min(pending.pop() - start, stepper.elapsed))))
         x = stepper.x
     return np.array(rows)
+
+
+def _moving_peak(problem: Problem, x: Array) -> float:
+    """An algebraic unknown may be a power of the others, and so far larger."""
+    return float(problem.comm.max(np.abs(np.nan_to_num(problem.differential(x), nan=np.inf)).max(initial=0.0)))
 
 
 def _merged(stops: Array, landings: Array, start: float) -> Array:
