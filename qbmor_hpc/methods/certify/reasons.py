@@ -114,3 +114,5 @@ def instability_warnings(target: Target, chosen: Candidate) -> Iterator[str]:
         fate = "keeps it" if chosen.is_stable else "does not have that pole as its rightmost"
         where, state = show_point(target.mode.pole), "start" if target.run.fom.equations else "steady state"
         yield f"the full model is unstable at its {state}, with a pole at {where}; the reduced model {fate}"
+        if target.goal.transient and not target.is_linear:
+            yield "the response tips where an input brings it back near that state, and may err far more there"
