@@ -30,9 +30,8 @@ class Provenance:
     def covers(self, part: DenseModel) -> bool:
         """Whether this is the model, or some of its channels: a bound on the worst channel holds for each."""
         whole = self.model
-        if (
-            whole._terms is not None or part._terms is not None
-        ):  # Only `qb.load` can choose among the channels of terms.
+        # Only `qb.load` can choose among the channels of terms.
+        if whole._terms is not None or part._terms is not None:
             return digest(part) == self.digest
         if not _same(part, whole, "E", "A", "Q"):
             return False

@@ -106,20 +106,25 @@ class Training:
         return float((instant_errors(self.run, self.projection, latest, self.inputs.shifts[0]) / self.swings).max())
 
     def thinned(self, family: NestedBases, order: int) -> Projection:
-        """A member with the fewest rows that leave its responses all but as they are."""
+        """A member with the fewest rows that leave its responses all but as they are.
+
+        Few rows fit little but what they were fitted to, so they get further draws, and are tried on others first.
+        """
         sampler, member, points = self.sampler, family.member(order), self.inputs.sensitive_points
         terms, tolerance = member.model._terms, self.goal.tolerance
         if sampler is None or terms is None or terms.rows <= tuning.FEW_ROWS:
             return member
-        own = self.responses(member.model, [one.drive for one in self.trajectories], family.ceiling)
-        snapshots, scales = Snapshots.of(self.run, member.model, own, tuning.FOR_ROWS), (terms.sizes, self.swings)
+        further = self.inputs.draws(tuning.APART_FROM_OTHERS, tuning.FURTHER + tuning.HELD_OUT)
+        own = self.responses(member.model, [*further, *(one.drive for one in self.trajectories)], family.ceiling)
+        unseen, own = own[: len(further[: tuning.HELD_OUT])], own[len(further[: tuning.HELD_OUT]) :]
+        snapshots, scales = Snapshots.of(self.run, member.model, own, 2 * tuning.FOR_ROWS), (terms.sizes, self.swings)
         many = Snapshots.many(self.run, member.model, own) if sampler.longest_search else None
         for share in tuning.THINNER:
             fit = fit_to(self.run, member.model, snapshots, scales, points, share * tolerance, tuning.FEW_ROWS, many)
             found = with_terms(sampler, member, fit, terms.sizes)[0]
             if (rows := found.model._terms.rows if found.model._terms else 0) >= terms.rows:
                 break
-            for some in (own[: tuning.FEW], own[tuning.FEW :]):
+            for some in filter(None, (unseen, own)):
                 error, limit = self.errors(found.model, some, family.ceiling).max(initial=0), tuning.THINNED * tolerance
                 self.run.notify(Progress("rows", f"order {order}, {rows} rows", error, limit))
                 if error > limit:

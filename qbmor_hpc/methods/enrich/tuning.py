@@ -61,8 +61,9 @@ FEW_ROWS, ROWS_AN_UNKNOWN = 8, 2.0  # A term keeps all of so few, since a fit wo
 FEW_ENTRIES = 5_000  # For an output that is their largest: no step of the integrator reads them.
 ENTRIES_FOR_A_LOOK = 12_000_000  # Of the states in which the largest entry is looked for.
 FOR_ROWS = 2.0  # Times the snapshots of a residual: they must show every row that matters.
-THINNER = (0.1, 0.03, 0.01, 0.003)  # Of the transient tolerance, for the fits of a delivered model's rows.
+THINNER = (0.03, 0.01, 0.003)  # Of the transient tolerance, for the fits of a delivered model's rows.
 THINNED = 0.07  # Of that, for what they may change: on other inputs it is several times as much.
+FURTHER, HELD_OUT, APART_FROM_OTHERS = 36, 18, 900_000  # Draws for that fit and for its trial, and their first number.
 JARRED = 10.0  # Times the tolerance: the Jacobian is then right to about a tenth.
 
 # Its lift.

@@ -58,8 +58,9 @@ def in_time(target: Target, training: Training) -> Iterator[NestedBases]:
         bases := engine.agreed(lambda: damped(model, snapshots, training.swings, training.inputs.shifts))
     ):
         yield NestedBases("damped balancing", projection, *bases)
-    # Balancing would part each q from its q', which is what keeps a structure stable.
-    is_galerkin = target.projection == "one-sided" or (target.projection == "auto" and target.run.fom.velocity_pairs)
+    # Balancing would part each q from its q', which keeps a structure stable; and a largest entry may be at any row.
+    needs_all = target.run.fom.velocity_pairs or (training.sampler and training.sampler.longest_search)
+    is_galerkin = target.projection == "one-sided" or (target.projection == "auto" and needs_all)
     form = None if is_galerkin else semi_explicit(model, FOLDABLE)
     if can_balance := form is not None and engine.agreed(lambda: form.is_plain):
         factors = engine.slices(runs).map(functools.partial(adjoint_factor, form.model, training.swings)).gathered()
